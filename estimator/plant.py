@@ -1,0 +1,170 @@
+"""The plant: its model, its sensors and how its windows are judged."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from estimator import limits
+from estimator.arrays import Floats
+from estimator.errors import InputError
+from estimator.nonlinearities import Nonlinearity
+
+DEFAULT_FALSE_ALARM_RATE = 1e-7  # once in three years, at one window per second
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plant:
+    """A plant with n states, m inputs, p sensors and r nonlinearities.
+
+        x⁺ = A x + G f(H x) + B u + state_offset + w,      |w| ≤ disturbance
+        y  = C x + D u + sensor_offset + attack + m,       |m| ≤ noise
+
+    Errors name the keys of the plant file.
+    """
+
+    name: str
+    period_us: int
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    sensors: tuple[str, ...]
+    max_attacked: int  # q
+
+    A: Floats  # (n, n)
+    B: Floats  # (n, m)
+    G: Floats  # (n, r)
+    H: Floats  # (r, n)
+    f: tuple[Nonlinearity, ...]
+    state_offset: Floats  # (n,)
+    disturbance: Floats  # (n,)
+    scale: Floats  # (n,) divides the states inside every norm
+
+    C: Floats  # (p, n)
+    D: Floats  # (p, m)
+    sensor_offset: Floats  # (p,)
+    noise: Floats  # (p,)
+    tolerance: Floats  # (p,) floor under the calibrated test, in the sensor's units; 0 for none
+
+    window: int  # N, in samples
+    attacked: int  # q*, for the vote
+    method: Literal["consistency", "vote"] = "consistency"
+    false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE  # of the calibrated test, per clean window
+
+    def __post_init__(self) -> None:
+        self._check_names()
+        self._check_matrices()
+        self._check_isolation()
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        """The columns that a log must have."""
+        return self.inputs + self.sensors
+
+    @property
+    def slopes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest slope of each nonlinearity."""
+        low, high = np.reshape([f.slopes for f in self.f], (-1, 2)).T
+        return low, high
+
+    def advance(self, x: Floats, u: Floats) -> Floats:
+        """x⁺ without disturbance. Leading axes of x and u broadcast."""
+        v = x @ self.H.T
+        for i, f in enumerate(self.f):
+            v[..., i] = f(v[..., i])
+        return x @ self.A.T + v @ self.G.T + u @ self.B.T + self.state_offset
+
+    def measure(self, x: Floats, u: Floats) -> Floats:
+        """y without noise or attack. Leading axes of x and u broadcast."""
+        return x @ self.C.T + u @ self.D.T + self.sensor_offset
+
+    def _check_names(self) -> None:
+        for key, count, least, most in (
+            ("states", len(self.states), 1, limits.MAX_STATES),
+            ("inputs", len(self.inputs), 0, limits.MAX_INPUTS),
+            ("sensors", len(self.sensors), 1, limits.MAX_SENSORS),
+            ("model.f", len(self.f), 0, limits.MAX_NONLINEARITIES),
+        ):
+            if count < least:
+                raise InputError(f"{key} is empty: give at least one")
+            if count > most:
+                raise InputError(
+                    f"{key} has {count} entries and the limit is {most}: "
+                    "split the plant into process units, and run them as a fleet"
+                )
+        # SQL and the log readers both ignore case.
+        for key, names in (("states", self.states), ("inputs and sensors", self.tags)):
+            name, count = Counter(name.strip().casefold() for name in names).most_common(1)[0]
+            if count > 1:
+                raise InputError(f"{key}: {name!r} is named {count} times; name each one once")
+            if not all(name.strip() for name in names):
+                raise InputError(f"{key}: a name is empty; give each one a name")
+
+    def _check_matrices(self) -> None:
+        size = {
+            "states": len(self.states),
+            "inputs": len(self.inputs),
+            "sensors": len(self.sensors),
+            "entries of f": len(self.f),
+        }
+        for key, values, axes in (
+            ("model.A", self.A, ("states", "states")),
+            ("model.B", self.B, ("states", "inputs")),
+            ("model.G", self.G, ("states", "entries of f")),
+            ("model.H", self.H, ("entries of f", "states")),
+            ("model.offset", self.state_offset, ("states",)),
+            ("model.disturbance", self.disturbance, ("states",)),
+            ("model.scale", self.scale, ("states",)),
+            ("sensors: C", self.C, ("sensors", "states")),
+            ("sensors: D", self.D, ("sensors", "inputs")),
+            ("sensors: offset", self.sensor_offset, ("sensors",)),
+            ("sensors: noise", self.noise, ("sensors",)),
+            ("sensors: tolerance", self.tolerance, ("sensors",)),
+        ):
+            expected = tuple(size[axis] for axis in axes)
+            if values.shape != expected:
+                raise InputError(
+                    f"{key} has shape {_spell(values.shape)}: "
+                    f"make it {_spell(expected)} ({_spell(axes)})"
+                )
+            if not (np.abs(values) < limits.HUGE).all():
+                raise InputError(f"{key} holds a value that is not finite: give ordinary numbers")
+        for key, names, wrong, remedy in (
+            ("noise", self.sensors, self.noise <= 0, "above 0"),
+            ("tolerance", self.sensors, self.tolerance < 0, "0 or more"),
+            ("model.disturbance", self.states, self.disturbance < 0, "0 or more"),
+            ("model.scale", self.states, self.scale <= 0, "above 0"),
+        ):
+            if wrong.any():
+                raise InputError(f"{key} of {names[wrong.argmax()]!r} must be {remedy}")
+
+    def _check_isolation(self) -> None:
+        p, q = len(self.sensors), self.max_attacked
+        if self.period_us < 1:
+            raise InputError("period must be one microsecond or more")
+        if q < 0:
+            raise InputError(f"max_attacked is {q}: give 0 or more")
+        if 2 * q >= p:
+            raise InputError(
+                f"max_attacked is {q}, but must be less than half of the {p} sensors: "
+                f"lower it to {(p - 1) // 2}, or give at least {2 * q + 1} sensors"
+            )
+        if not min(1, q) <= self.attacked <= q:
+            raise InputError(
+                f"isolation.attacked is {self.attacked}: give {min(1, q)} to max_attacked ({q})"
+            )
+        if self.method == "vote" and q == 0:
+            raise InputError('isolation.method "vote" needs max_attacked of 1 or more')
+        if not 1 <= self.window <= limits.MAX_WINDOW:
+            raise InputError(
+                f"isolation.window is {self.window}: give 1 to {limits.MAX_WINDOW:,} samples"
+            )
+        if not 1e-15 <= self.false_alarm_rate <= 0.1:
+            raise InputError(
+                f"the false-alarm rate is {self.false_alarm_rate}: "
+                "give a share of windows from 1e-15 to 0.1"
+            )
+
+
+def _spell(shape: tuple[object, ...]) -> str:
+    return " × ".join(map(str, shape))

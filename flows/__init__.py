@@ -1,0 +1,1 @@
+"""The ways to start the work: thin Prefect flows, and the command line."""

@@ -1,0 +1,29 @@
+"""Messages and progress, on standard error. Other people's text is shown, never obeyed."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from pipeline.text import printable
+
+
+def say(message: str) -> None:
+    """Print a result on standard output."""
+    print(printable(message), flush=True)
+
+
+def complain(message: str) -> None:
+    """Print a message on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that takes (done, total)."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""Which sensors are lying, since when, and what the plant was really doing."""
