@@ -1,0 +1,1 @@
+"""Finding and reading sensor logs. Start at `reader.open_log`."""
