@@ -1,0 +1,1 @@
+"""From log files to chunks on the plant's time grid."""

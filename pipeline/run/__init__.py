@@ -1,0 +1,1 @@
+"""A run: take in what is new, step through it, and commit each chunk."""

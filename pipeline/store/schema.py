@@ -1,0 +1,151 @@
+"""The tables of a database. Those in the schema `_store` are private; views.py decodes them.
+
+No stored list is ever empty: DuckDB 1.0 cannot read a column of empty lists that DuckDB 2 wrote.
+"""
+
+from collections.abc import Mapping
+
+from duckdb import DuckDBPyConnection
+
+VERSION = 1
+
+# Choosing a compression for noise costs more time than writing it, and saves little space.
+RAW = "USING COMPRESSION uncompressed"
+
+# name: (comment, {column: (type, comment)})
+_PUBLIC = {
+    "banks": (
+        "One row each time a bank is put into service.",
+        {
+            "bank_id": ("INTEGER", "1, 2, … in order of service."),
+            "sha256": ("VARCHAR", "Hash of the bank file."),
+            "path": ("VARCHAR", "Where the bank file was."),
+            "plant": ("VARCHAR", "The plant's name."),
+            "period_us": ("BIGINT", "The plant's period in microseconds."),
+            "states": ("VARCHAR", "The plant's states, as JSON."),
+            "inputs": ("VARCHAR", "The plant's inputs, as JSON."),
+            "sensors": ("VARCHAR", "The plant's sensors, as JSON."),
+            "since": ("TIMESTAMPTZ", "Estimates from here on are this bank's; NULL for the first."),
+            "json": ("VARCHAR", "The bank file's text."),
+        },
+    ),
+    "runs": (
+        "One row for each run.",
+        {
+            "run_id": ("INTEGER", "1, 2, … in order."),
+            "started": ("TIMESTAMPTZ", "When the run began, by the clock."),
+            "finished": ("TIMESTAMPTZ", "When it ended; NULL while running, or if it was killed."),
+            "outcome": ("VARCHAR", "running, succeeded, failed or interrupted."),
+            "error": ("VARCHAR", "Why it failed."),
+            "username": ("VARCHAR", "Who ran it."),
+            "host": ("VARCHAR", "On which machine."),
+            "versions": ("VARCHAR", "Versions of truetag, Python and the libraries, as JSON."),
+            "bank_id": ("INTEGER", "The bank that it used."),
+            "bank_sha256": ("VARCHAR", "Hash of that bank's file."),
+            "first_time": ("TIMESTAMPTZ", "The first sample that it estimated."),
+            "last_time": ("TIMESTAMPTZ", "The last sample that it estimated."),
+            "samples": ("BIGINT DEFAULT 0", "Samples estimated."),
+            "rows_read": ("BIGINT DEFAULT 0", "New log rows taken, duplicates included."),
+            "rows_duplicate": ("BIGINT DEFAULT 0", "Skipped: a copy of another new row."),
+            "rows_conflicting": ("BIGINT DEFAULT 0", "Skipped: other values for a time just read."),
+            "rows_off_grid": ("BIGINT DEFAULT 0", "Rows moved to a nearby point of the time grid."),
+            "values_surplus": ("BIGINT DEFAULT 0", "Skipped: the sample already had this tag."),
+            "values_held": ("BIGINT DEFAULT 0", "Values carried forward under --hold."),
+            "values_missing": ("BIGINT DEFAULT 0", "Values that were absent or bad in a sample."),
+            "samples_absent": ("BIGINT DEFAULT 0", "Points of the time grid without any row."),
+        },
+    ),
+    "sources": (
+        "One row for each version of each log file.",
+        {
+            "source_id": ("INTEGER", "1, 2, … in order of discovery."),
+            "run_id": ("INTEGER", "The run that found this version."),
+            "path": ("VARCHAR", "Where the file was."),
+            "size": ("BIGINT", "Its length in bytes."),
+            "modified_ns": ("BIGINT", "Its modification time, in nanoseconds since 1970."),
+            "sha256": ("VARCHAR", "Hash of its first `size` bytes; NULL if it was not readable."),
+            "options": ("VARCHAR", "The read options, as JSON."),
+            "status": ("VARCHAR", "read, waiting, superseded, lost, incomplete, corrupt, ignored."),
+            "problem": ("VARCHAR", "What was wrong with the file, or with some of its rows."),
+            "first_time": ("TIMESTAMPTZ", "Its earliest row."),
+            "last_time": ("TIMESTAMPTZ", "Its latest row."),
+            "rows_read": ("BIGINT", "Rows with a time."),
+            "rows_dropped": ("BIGINT", "Skipped by the reader; `notes` says why."),
+            "rows_repeated": ("BIGINT", "Skipped: an earlier run took the same readings."),
+            "rows_late": ("BIGINT", "Skipped: new readings for a time already analysed."),
+            "rows_rewritten": ("BIGINT", "Skipped: other values than an earlier run took."),
+            "notes": ("VARCHAR", "What the reader understood, dropped and found bad, as JSON."),
+        },
+    ),
+}
+
+_PRIVATE = f"""
+CREATE SCHEMA _store;
+CREATE TABLE _store.format AS SELECT 'truetag' AS product, {VERSION} AS version;
+
+-- Sets of tags are bit masks over the bank's sensors. Each bank adds its states as columns.
+CREATE TABLE _store.estimates (time TIMESTAMPTZ, excluded BIGINT, disagreement DOUBLE {RAW});
+CREATE TABLE _store.windows (
+    window_start TIMESTAMPTZ, window_end TIMESTAMPTZ, bank_id INTEGER, status TINYINT,
+    basis TINYINT, isolated BIGINT, voted BIGINT, vote_share DOUBLE {RAW}, missing_sensors BIGINT,
+    missing_inputs BIGINT, evidence DOUBLE[], suspects TINYINT[], changed BOOLEAN,
+    previous BIGINT, incident BIGINT
+);
+CREATE TABLE _store.alerts (
+    alert_id BIGINT, time TIMESTAMPTZ, bank_id INTEGER, status TINYINT, basis TINYINT,
+    isolated BIGINT, previous BIGINT, suspects TINYINT[], incident BIGINT
+);
+-- The rows that `_store.alerts` must hold.
+CREATE VIEW _store.due_alerts AS SELECT
+    row_number() OVER (ORDER BY window_end) AS alert_id, window_end AS "time", bank_id, status,
+    basis, isolated, previous, suspects, max(incident) OVER (ORDER BY window_end) AS incident
+FROM _store.windows WHERE changed;
+
+-- What is needed to read a source again: see intake/source.py.
+CREATE TABLE _store.source_shapes (source_id INTEGER, shape VARCHAR);
+-- A pass is one merge of some sources, as far as through_us. A run makes one at most.
+CREATE TABLE _store.passes (
+    run_id INTEGER, source_ids VARCHAR, hold_us BIGINT, through_us BIGINT, sealed BOOLEAN
+);
+-- Two bytes for each reading taken, to tell a repeat from a rewrite: see fingerprints.py.
+CREATE TABLE _store.fingerprints (
+    first_us BIGINT, last_us BIGINT, bank_id INTEGER, times BLOB {RAW}, prints BLOB {RAW}
+);
+
+-- `position` has one row, after the last chunk. `checkpoints` keeps some of its past rows.
+CREATE TABLE _store.position (
+    run_id INTEGER, bank_id INTEGER, samples BIGINT, next_us BIGINT, state BLOB, grid VARCHAR
+);
+CREATE TABLE _store.checkpoints AS FROM _store.position;
+
+-- The alerts are the outbox. A destination is named by a digest, never by its URL.
+CREATE TABLE _store.deliveries (
+    destination VARCHAR, label VARCHAR, delivered_through BIGINT, attempted TIMESTAMPTZ,
+    delivered TIMESTAMPTZ, error VARCHAR
+);
+"""
+
+
+def create_tables(db: DuckDBPyConnection) -> None:
+    db.execute(_PRIVATE)
+    for table, (comment, columns) in _PUBLIC.items():
+        definitions = ", ".join(f"{name} {kind}" for name, (kind, _) in columns.items())
+        db.execute(f"CREATE TABLE {table} ({definitions})")
+        describe(db, "TABLE", table, comment, {name: text for name, (_, text) in columns.items()})
+
+
+def describe(
+    db: DuckDBPyConnection, kind: str, name: str, comment: str, columns: Mapping[str, str]
+) -> None:
+    """Attach comments to a TABLE or VIEW."""
+    db.execute(f"COMMENT ON {kind} {name} IS {literal(comment)}")
+    for column, text in columns.items():
+        db.execute(f"COMMENT ON COLUMN {name}.{identifier(column)} IS {literal(text)}")
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

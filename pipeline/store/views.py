@@ -1,0 +1,176 @@
+"""The public views, which turn masks and codes into names. They are remade for each new bank.
+
+A view is stored as SQL, so these use only what DuckDB 1.0 understands: no lambdas.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from duckdb import DuckDBPyConnection
+
+from estimator.errors import InputError
+from estimator.samples import Basis, Status
+from pipeline.store.banks import StoredBank
+from pipeline.store.schema import RAW, describe, identifier, literal
+
+RESERVED_COLUMNS = ("time", "excluded", "disagreement", "plant")
+
+_Columns = dict[str, tuple[str, str]]  # name: (expression, comment)
+
+
+def state_column(state: str) -> str:
+    """The column of `_store.estimates` for a state. The prefix keeps it clear of `rowid`."""
+    return f"x:{state}"
+
+
+def create_views(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    _estimates(db, banks)
+    _windows(db, banks)
+    _evidence(db, banks)
+    _alerts(db, banks)
+    _incidents(db, banks)
+
+
+def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    columns: _Columns = {"time": ("time", "The sample's point on the time grid.")}
+    # DuckDB ignores the case of ASCII letters only, and so does bytes.lower.
+    states = {state.encode().lower(): state for bank in banks for state in bank.states}
+    for state in states.values():
+        if state.lower() in RESERVED_COLUMNS:
+            raise InputError(f"states: {state!r} is a column of `estimates`; rename the state")
+        stored = identifier(state_column(state))
+        db.execute(f"ALTER TABLE _store.estimates ADD COLUMN IF NOT EXISTS {stored} DOUBLE {RAW}")
+        columns[state] = (_number(stored), "Secure estimate, from the samples before this one.")
+    excluded = _tags(banks[0].sensors, "excluded")
+    for bank in banks[1:]:
+        later = _tags(bank.sensors, "excluded")
+        excluded = f"CASE WHEN epoch_us(time) >= {bank.since_us} THEN {later} ELSE {excluded} END"
+    columns["excluded"] = (excluded, "The sensors outside the chosen subset.")
+    columns["disagreement"] = (_number("disagreement"), "The chosen subset's π.")
+    _create(db, "estimates", "One row for each sample.", columns, "_store.estimates")
+
+
+def _windows(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    def missing(bank: StoredBank) -> str:
+        inputs = _tags(bank.inputs, "w.missing_inputs")
+        return f"list_concat({inputs}, {_tags(bank.sensors, 'w.missing_sensors')})"
+
+    columns = {
+        "window_start": ("w.window_start", "The window's first sample."),
+        "window_end": ("w.window_end", "The window's end, exclusive."),
+        "status": (
+            _spelled(Status, "w.status"),
+            "warmup, no_data, clear, isolated, ambiguous or unexplained; the last three alarm.",
+        ),
+        "isolated": (
+            _sensors(banks, "w.isolated"),
+            "The sensors that are inconsistent with the others.",
+        ),
+        "suspects": (_suspects(banks), "In an alarmed window, the sensors most suspect first."),
+        "voted": (_sensors(banks, "w.voted"), "The sensors that the vote leaves out. No alarm."),
+        "vote_share": (_number("w.vote_share"), "The share of samples behind that vote."),
+        "basis": (
+            _spelled(Basis, "w.basis"),
+            "The test that decided: certified, calibrated or vote.",
+        ),
+        "missing": (_by_bank(banks, missing), "The tags that lack a value in some sample."),
+        "incident_id": ("nullif(w.incident, 0)", "The incident of an alarmed window."),
+        "bank_id": ("w.bank_id", "The bank that gave the verdict."),
+    }
+    comment = "One row for each completed window. A stretch of empty windows is one row."
+    _create(db, "windows", comment, columns, "_store.windows w")
+
+
+def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    sensors = _by_bank(banks, lambda bank: _names(bank.sensors))
+    columns = {
+        "window_start": ("window_start", "The window's first sample."),
+        "window_end": ("window_end", "The window's end, exclusive."),
+        "tag": ("tag", "A sensor."),
+        "evidence": (_number("amount"), "The evidence against it. 1 is the alarm level."),
+    }
+    source = f"""(
+        SELECT window_start, window_end, unnest({sensors}) AS tag, unnest(w.evidence) AS amount
+        FROM _store.windows w WHERE status >= {Status.CLEAR:d})"""
+    _create(db, "evidence", "One row for each sensor in each judged window.", columns, source)
+
+
+def _incidents(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    sensors = list(dict.fromkeys(tag for bank in reversed(banks) for tag in bank.sensors))
+    named = ", ".join(f"list_contains(named, {literal(tag)})" for tag in sensors)
+    columns = {
+        "incident_id": ("incident_id", "1, 2, … in time order."),
+        "started": ("first_start", "The start of its first alarmed window."),
+        "ended": (
+            "CASE WHEN closed THEN last_end END",
+            "The end of its last alarmed window; NULL until a clear window has followed.",
+        ),
+        "sensors": (
+            f"list_where({_names(sensors)}, [{named}])",
+            "Every sensor that was isolated during it.",
+        ),
+    }
+    source = """(
+        SELECT incident AS incident_id, min(window_start) AS first_start,
+            max(window_end) AS last_end
+        FROM _store.windows WHERE incident > 0 GROUP BY incident
+    ) spans JOIN (
+        SELECT incident_id, bool_or(status = 'clear') AS closed, flatten(list(isolated)) AS named
+        FROM alerts GROUP BY incident_id
+    ) changes USING (incident_id) ORDER BY incident_id"""
+    comment = "One row for each run of alarmed windows. no_data and warmup do not break it."
+    _create(db, "incidents", comment, columns, source)
+
+
+def _alerts(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    columns = {
+        "alert_id": ("w.alert_id", "1, 2, … in time order."),
+        "time": ("w.time", "The end of the deciding window."),
+        "status": (_spelled(Status, "w.status"), "clear, isolated, ambiguous or unexplained."),
+        "isolated": (_sensors(banks, "w.isolated"), "The deciding window's isolated sensors."),
+        "previous": (_sensors(banks, "w.previous"), "The isolated sensors before this alert."),
+        "suspects": (_suspects(banks), "The deciding window's suspects, most suspect first."),
+        "basis": (_spelled(Basis, "w.basis"), "The test that decided."),
+        "incident_id": ("w.incident", "The incident that this alert opens, changes or closes."),
+        "bank_id": ("w.bank_id", "The bank that gave the verdict."),
+    }
+    comment = "One row for each judged window whose status or isolated set differs from the last."
+    _create(db, "alerts", comment, columns, "_store.alerts w")
+
+
+def _create(db: DuckDBPyConnection, name: str, about: str, columns: _Columns, source: str) -> None:
+    selected = ", ".join(f"{sql} AS {identifier(column)}" for column, (sql, _) in columns.items())
+    db.execute(f"CREATE OR REPLACE VIEW {name} AS SELECT {selected} FROM {source}")
+    describe(db, "VIEW", name, about, {column: text for column, (_, text) in columns.items()})
+
+
+def _by_bank(banks: Sequence[StoredBank], expression: Callable[[StoredBank], str]) -> str:
+    cases = " ".join(f"WHEN {bank.bank_id} THEN {expression(bank)}" for bank in banks)
+    return f"CASE w.bank_id {cases} END"
+
+
+def _sensors(banks: Sequence[StoredBank], mask: str) -> str:
+    return _by_bank(banks, lambda bank: _tags(bank.sensors, mask))
+
+
+def _suspects(banks: Sequence[StoredBank]) -> str:
+    ranked = "w.suspects[1:list_position(w.suspects, 0) - 1]"
+    return _by_bank(banks, lambda bank: f"list_select({_names(bank.sensors)}, {ranked})")
+
+
+def _tags(tags: Sequence[str], mask: str) -> str:
+    bits = ", ".join(f"({mask} & {1 << bit}) <> 0" for bit in range(len(tags)))
+    return f"list_where({_names(tags)}, [{bits}])" if tags else _names(tags)
+
+
+def _names(names: Iterable[str]) -> str:
+    return f"[{', '.join(map(literal, names))}]::VARCHAR[]"
+
+
+def _spelled(codes: type[Status] | type[Basis], column: str) -> str:
+    cases = " ".join(f"WHEN {code:d} THEN '{code.name.lower()}'" for code in codes)
+    return f"CASE {column} {cases} END"
+
+
+def _number(column: str) -> str:
+    """NULL for NaN, which would otherwise spoil every average and win every maximum."""
+    return f"nullif({column}, 'NaN'::DOUBLE)"
