@@ -1,0 +1,1 @@
+"""A linear plant from clean logs."""

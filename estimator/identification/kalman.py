@@ -1,0 +1,78 @@
+"""A linear Gaussian model, with its steady-state Kalman filter and smoother."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+
+from estimator.arrays import Floats
+from estimator.identification.record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """x⁺ = A x + B u + w and y = C x + D u + m, with cov(w) = Q and cov(m) = diag(R)."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    Q: Floats
+    R: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    predicted: Floats  # (rows, n) x̂(k) from the samples before k
+    innovation: Floats  # (rows, p) y − ŷ
+    correction: Floats  # (rows, n) what sample k adds to x̂(k)
+    P: Floats  # error covariance of `predicted`
+    K: Floats  # correction = K · innovation
+    S: Floats  # covariance of `innovation`
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    x: Floats  # (rows, n) from all samples
+    P: Floats  # its error covariance
+    P_next: Floats  # covariance of the errors at k + 1 and at k
+
+
+def run_filter(model: Model, record: Record) -> Filtered:
+    A, C, R = model.A, model.C, np.diag(model.R)
+    P = solve_discrete_are(A.T, C.T, model.Q, R)
+    S = C @ P @ C.T + R
+    K = np.linalg.solve(S, C @ P).T
+    y = record.y - record.u @ model.D.T
+    drive = y @ (A @ K).T + record.u @ model.B.T
+    start = np.linalg.lstsq(C, y[0], rcond=0.01)[0]
+    predicted = _recur(A - A @ K @ C, np.vstack([start, drive[:-1]]))
+    innovation = y - predicted @ C.T
+    return Filtered(predicted, innovation, innovation @ K.T, P, K, S)
+
+
+def run_smoother(model: Model, record: Record) -> Smoothed:
+    """Rauch, Tung and Striebel's backward pass."""
+    filtered = run_filter(model, record)
+    corrected = filtered.P - filtered.K @ model.C @ filtered.P
+    J = np.linalg.solve(filtered.P, model.A @ corrected).T
+    x = filtered.predicted + _recur(J, filtered.correction[::-1])[::-1]
+    P = solve_discrete_lyapunov(J, corrected - J @ filtered.P @ J.T)
+    return Smoothed(x, P, P @ J.T)
+
+
+def prediction_loss(model: Model, record: Record) -> float:
+    """−2 log likelihood per usable row, but for a constant. Lower is better."""
+    filtered = run_filter(model, record)
+    r = filtered.innovation[record.usable]
+    misfit = np.trace(np.linalg.solve(filtered.S, r.T @ r / len(r)))
+    return float(np.linalg.slogdet(filtered.S)[1] + misfit)
+
+
+def _recur(F: Floats, drive: Floats) -> Floats:
+    """x(k) = F x(k − 1) + drive(k) for a stable F, in log₂(memory) matrix products."""
+    x, lag = drive.copy(), 1
+    while lag < len(x) and np.abs(F).max() > 1e-12:
+        x[lag:] += x[:-lag] @ F.T
+        F, lag = F @ F, 2 * lag
+    return x

@@ -1,0 +1,48 @@
+"""Choosing the number of states, on rows that the models were not fitted to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator import limits
+from estimator.arrays import Floats
+from estimator.identification.kalman import Model, prediction_loss
+from estimator.identification.learning import first_model, refine, subspace_states
+from estimator.identification.record import Record
+
+_ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 30, 36, 44, 52, limits.MAX_STATES)
+_ROWS_PER_STATE = 25
+_GAIN_PER_STATE = 0.01  # a state must cut the typical sensor's error variance by this share
+_PATIENCE = 3  # larger orders that are tried after the best so far
+_BLOCKS = 12  # every fourth is held out, so both parts see the plant's different regimes
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    model: Model  # fitted without the held-out rows
+    held_out: Record
+    largest_tried: int
+
+
+def choose_order(
+    record: Record, least_noise: Floats, progress: Callable[[int, int], None]
+) -> Choice:
+    rows = int(record.usable.sum())
+    held = (np.cumsum(record.usable) - 1) * _BLOCKS // rows % 4 == 3
+    training, held_out = record.only(~held), record.only(held)
+    orders = [n for n in _ORDERS if n <= min(rows // _ROWS_PER_STATE, 2 * len(least_noise) + 4)]
+    states = subspace_states(training, orders[-1])
+
+    price = _GAIN_PER_STATE * np.count_nonzero(record.y.any(axis=0))
+    models: list[Model] = []
+    costs: list[float] = []
+    for n in orders:
+        progress(len(models), len(orders))
+        start = first_model(states[:, :n], training, least_noise)
+        models.append(refine(start, training, least_noise))
+        costs.append(prediction_loss(models[-1], held_out) + price * n)
+        if len(costs) - 1 - np.argmin(costs) == _PATIENCE:
+            break
+    progress(len(orders), len(orders))
+    return Choice(models[np.argmin(costs)], held_out, largest_tried=len(models[-1].A))

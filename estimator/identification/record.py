@@ -1,0 +1,87 @@
+"""A log made ready for fitting: no holes, no wild readings, and comparable units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator import limits
+from estimator.arrays import Flags, Floats
+from estimator.samples import Chunk
+
+_LONGEST_BRIDGE = 3  # samples without a reading that a straight line may stand in for
+_SETTLING = 10  # rows that a filter needs to forget a gap
+_LOOKAHEAD = 2  # rows before a gap, which the smoother would mix with what follows it
+_WILD_SPANS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Filters run through every row, but only the usable ones are learnt from."""
+
+    u: Floats  # (rows, m + 1) standardised inputs, then a column of ones
+    y: Floats  # (rows, p) standardised sensors
+    usable: Flags  # (rows,) never the last, so that each usable row has a successor
+
+    def only(self, rows: Flags) -> "Record":
+        return replace(self, usable=self.usable & rows)
+
+    def pieces(self, length: int) -> list["Record"]:
+        """Consecutive parts, each of which can be filtered alone or joined to any other."""
+        pieces = []
+        for start in range(0, len(self.y), length):
+            part = slice(start, start + length)
+            usable = self.usable[part].copy()
+            usable[:_SETTLING] = usable[-_LOOKAHEAD:] = False
+            pieces.append(Record(self.u[part], self.y[part], usable))
+        return pieces
+
+    def sample(self, rows: int) -> "Record":
+        """About this many usable rows, in stretches from all over the log."""
+        share = rows / self.usable.sum()
+        if share >= 1:
+            return self
+        pieces = [piece for piece in self.pieces(rows // 100) if piece.usable.any()]
+        chosen = np.linspace(0, len(pieces) - 1, int(share * len(pieces)), dtype=int)
+        return Record(
+            np.concatenate([pieces[i].u for i in chosen]),
+            np.concatenate([pieces[i].y for i in chosen]),
+            np.concatenate([pieces[i].usable for i in chosen]),
+        )
+
+
+def find_wild(values: Floats) -> Flags:
+    """Readings such as −9999 or ∞ among ordinary ones. `values` is (tags, rows).
+
+    A tag that nearly always reads the same, as a standby pump does, has no wild finite reading.
+    """
+    wild = np.abs(values) >= limits.HUGE
+    for readings, flags in zip(values, wild, strict=True):
+        ordinary = readings[~np.isnan(readings) & ~flags]
+        if len(ordinary):
+            low, high = np.quantile(ordinary, [0.005, 0.995], method="nearest")
+            reach = _WILD_SPANS * (high - low)
+            if reach > 0:
+                flags |= (readings < low - reach) | (readings > high + reach)
+    return wild
+
+
+def make_record(chunk: Chunk, inputs: int, centre: Floats, spread: Floats) -> Record:
+    """Standardise the tags and fill their holes. Every tag must have a reading."""
+    values = (chunk.values - centre[:, None]) / spread[:, None]
+    holes = np.isnan(values)
+    broken = np.diff(chunk.index, prepend=chunk.index[0] - 2) > 1
+    broken[-1] = True
+    for readings, missing in zip(values, holes, strict=True):
+        if missing.any():
+            known, wanted = chunk.index[~missing], chunk.index[missing]
+            readings[missing] = np.interp(wanted, known, readings[~missing])
+            hole_lengths = np.diff(known, prepend=-np.inf, append=np.inf) - 1
+            broken[missing] |= hole_lengths[np.searchsorted(known, wanted)] > _LONGEST_BRIDGE
+    near_break = np.convolve(broken, np.ones(_LOOKAHEAD + _SETTLING))[_LOOKAHEAD:][: len(broken)]
+    usable = near_break == 0
+    # Bridged rows are smoother than real ones: learn from them only if there is little else.
+    complete = usable & ~holes.any(axis=0)
+    if 2 * complete.sum() >= usable.sum():
+        usable = complete
+    u = np.column_stack([*values[:inputs], np.ones(len(usable))])
+    return Record(u, np.ascontiguousarray(values[inputs:].T), usable)
