@@ -1,0 +1,111 @@
+"""Whole logs in memory, on a time grid, for fitting, calibrating and injecting."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from estimator.errors import InputError
+from estimator.samples import Chunk
+from pipeline.intake.counts import Counts
+from pipeline.intake.feed import feed, sealed
+from pipeline.intake.grid import Grid, check_hold
+from pipeline.intake.period import period_complaint, usual_period
+from pipeline.intake.rows import join
+from pipeline.intake.source import Source, merged_rows, survey
+from pipeline.logs.find import find_logs
+from pipeline.logs.log_file import Rows
+from pipeline.logs.options import ReadOptions
+from pipeline.logs.reader import open_log
+
+MAX_VALUES = 250_000_000  # 2 GB
+_ROWS_FOR_PERIOD = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedLog:
+    chunk: Chunk
+    period_us: int
+    counts: Counts
+    warnings: list[str]  # whatever was dropped, moved or held, to be shown to the user
+
+
+def load_logs(
+    patterns: Iterable[str | Path],
+    tags: Sequence[str],
+    period_us: int | None,
+    options: ReadOptions,
+    *,
+    hold_us: int = 0,
+) -> GriddedLog:
+    """The samples that a run would see. Without a period, the log's own is taken."""
+    patterns = list(patterns)
+    named = ", ".join(map(str, patterns))
+    sources = [survey(path, options, tags, growing=False) for path in find_logs(patterns)]
+    if not sources:
+        raise InputError(f"{named}: no log files there. Check the path.")
+    require_tags(sources, tags)
+    if not any(source.rows for source in sources):
+        raise InputError(f"{named}: has no rows. Give a log with data.")
+    period_us = period_us or usual_period(_opening_rows(sources, tags))
+    if period_us is None:
+        raise InputError(f"{named}: has one row only. Give a longer log.")
+    check_hold(hold_us, period_us)
+
+    grid, chunks, counts = Grid.initial(period_us, tags), [], Counts()
+    for portion in feed(merged_rows(sources, tags), grid, hold_us=hold_us):
+        grid, counts = portion.grid, counts + portion.counts
+        chunks.append(portion.chunk)
+        if counts.samples * len(tags) > MAX_VALUES:
+            raise InputError(
+                f"{named}: holds more than {MAX_VALUES:,} values, the limit for a log that is "
+                "loaded whole. Give a shorter stretch of it."
+            )
+    last = sealed(grid, hold_us)
+    chunks.append(last.chunk)
+    counts += last.counts
+
+    chunk = Chunk(
+        np.concatenate([chunk.index for chunk in chunks]),
+        np.concatenate([chunk.values for chunk in chunks], axis=1),
+    )
+    warnings = [period_complaint(sources, period_us, hold_us), *map(reader_complaint, sources)]
+    return GriddedLog(chunk, period_us, counts, [*filter(None, warnings), *counts.remarks()])
+
+
+def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:
+    """Refuse logs that, taken together, lack one of the tags."""
+    found = {tag for source in sources for tag in source.shape.tags}
+    if lacking := [tag for tag in tags if tag not in found]:
+        first = max(sources, key=lambda source: len(source.shape.tags))
+        offered = open_log(first.path, first.options).tags
+        others = f" (nor in the {len(sources) - 1} other files)" if len(sources) > 1 else ""
+        raise InputError(
+            f"{first.path}: no column or tag {_listed(lacking)}{others}. It has "
+            f"{_listed(offered)}. Name the tags as the log does, or add the logs that have them."
+        )
+
+
+def reader_complaint(source: Source) -> str | None:
+    """A sentence about the rows that the reader dropped and the values that it found bad."""
+    parts = [
+        f"{count:,} {what} ({reason})"
+        for key, what in (("dropped_rows", "rows dropped"), ("bad_values", "values missing"))
+        for reason, count in source.notes[key].items()
+    ]
+    return f"{source.path}: {', '.join(parts)}." if parts else None
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return ", ".join(map(repr, names[:12])) + more or "none"
+
+
+def _opening_rows(sources: Sequence[Source], tags: Sequence[str]) -> Rows:
+    parts, count = [], 0
+    for rows in merged_rows(sources, tags):
+        parts.append(rows)
+        if (count := count + len(rows.time)) >= _ROWS_FOR_PERIOD:
+            break
+    return join(parts)

@@ -1,0 +1,178 @@
+"""One version of one log file: surveying it, and reading the same rows again later."""
+
+import hashlib
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.intake.merge import merge, sort
+from pipeline.intake.rows import in_order, pick
+from pipeline.logs.errors import CorruptLogError, IncompleteLogError
+from pipeline.logs.log_file import LogFile, Rows
+from pipeline.logs.options import ReadOptions
+from pipeline.logs.reader import open_log
+
+TAIL_TIMES = 16
+_BATCH_CELLS = 1 << 20  # of all the files that are open at once
+_BLOCK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a file's rows lie in time."""
+
+    tags: list[str]  # those of the plant that it has
+    readings: int  # numbers for those tags
+    ordered: bool
+    wide: bool  # a row holds all that the file says about its time
+    spacing_us: int | None  # the usual time between rows; None if there are too few to tell
+    tail: list[int]  # its last few distinct times
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    size: int
+    modified_ns: int
+    sha256: str
+    options: ReadOptions
+    held_back: bool  # its last line had no end yet, and is not part of this version
+    rows: int
+    first_us: int  # 0 if there are no rows
+    last_us: int
+    shape: Shape
+    notes: dict[str, Any]  # the reader's facts, dropped_rows and bad_values
+
+
+Locate = Callable[[Source], Path]
+
+
+def recorded_path(source: Source) -> Path:
+    return source.path
+
+
+def file_hash(path: Path, size: int) -> str:
+    """SHA-256 of the first `size` bytes, so that a file that was added to still matches."""
+    digest = hashlib.sha256()
+    for block in _blocks(path, size):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bool) -> Source:
+    """Read a file through, so that whatever is wrong with it shows before any of it is used."""
+    try:
+        before = path.stat()
+        with ThreadPoolExecutor(1) as pool:
+            hashing = pool.submit(file_hash, path, before.st_size)
+            log = open_log(path, options, growing=growing)
+            rows, first, last, shape = _scan(log, tags)
+            sha256 = hashing.result()
+        if path.stat().st_mtime_ns != before.st_mtime_ns:
+            if file_hash(path, before.st_size) != sha256:
+                raise IncompleteLogError(f"{path}: is being rewritten.")
+            with _as_it_was(path, before.st_size, sha256) as copy:
+                log = open_log(copy, options, growing=True)
+                rows, first, last, shape = _scan(log, tags)
+    except OSError as error:
+        raise CorruptLogError(f"{path}: cannot be read ({error.strerror}).") from error
+    notes = {
+        "facts": log.notes.facts,
+        "dropped_rows": dict(log.notes.dropped_rows),
+        "bad_values": dict(log.notes.bad_values),
+    }
+    identity = (path, before.st_size, before.st_mtime_ns, sha256, options, log.notes.held_back)
+    return Source(*identity, rows, first, last, shape, notes)
+
+
+def file_rows(
+    source: Source,
+    tags: Sequence[str],
+    since_us: int | None = None,
+    locate: Locate = recorded_path,
+    sharers: int = 1,
+) -> Iterator[Rows]:
+    """This version's rows in file order, even if the file has grown since."""
+    with _as_it_was(locate(source), source.size, source.sha256) as path:
+        log = open_log(path, source.options, growing=source.held_back)
+        for rows in log.read(tags, _batch_rows(tags, sharers), since_us):
+            first = source.first_us if since_us is None else max(source.first_us, since_us)
+            if rows.time.min() >= first and rows.time.max() <= source.last_us:
+                yield rows
+            elif (wanted := (rows.time >= first) & (rows.time <= source.last_us)).any():
+                yield pick(rows, wanted)
+
+
+def merged_rows(
+    sources: Sequence[Source],
+    tags: Sequence[str],
+    since_us: int | None = None,
+    locate: Locate = recorded_path,
+) -> Iterator[Rows]:
+    """The rows of all sources in time order. At equal times, the file that starts first leads."""
+    sources = sorted(
+        (s for s in sources if s.rows and (since_us is None or s.last_us >= since_us)),
+        key=lambda source: (source.first_us, source.path),
+    )
+    firsts = [source.first_us for source in sources]
+    ended = np.searchsorted(sorted(source.last_us for source in sources), firsts)
+    sharers = int((np.arange(1, len(sources) + 1) - ended).max(initial=1))
+
+    def stream(source: Source) -> Iterator[Rows]:
+        batches = file_rows(source, tags, since_us, locate, sharers)
+        # A long file's order can depend on where its batches are cut.
+        return map(in_order, batches) if source.shape.ordered else sort(batches)
+
+    return merge([(source.first_us, stream(source)) for source in sources])
+
+
+def _scan(log: LogFile, tags: Sequence[str]) -> tuple[int, int, int, Shape]:
+    present = [tag for tag, found in zip(tags, log.has(tags), strict=True) if found]
+    count, readings, first, ordered, spacing = 0, 0, 0, True, None
+    tail = np.empty(0, np.int64)
+    for rows in log.read(tags, _batch_rows(tags, 1)) if present else ():
+        time = rows.time
+        if not (time[1:] > time[:-1]).all():
+            ordered &= bool((time[1:] >= time[:-1]).all())
+            time = np.unique(time)
+        if count:
+            first, ordered = min(first, int(time[0])), ordered and bool(time[0] >= tail[-1])
+        else:
+            first = int(time[0])
+            spacing = int(np.median(np.diff(time[:4096]))) if len(time) >= TAIL_TIMES else None
+        tail = np.union1d(tail, time[-TAIL_TIMES:])[-TAIL_TIMES:]
+        count += len(rows.time)
+        readings += rows.values.size - int(np.count_nonzero(np.isnan(rows.values)))
+    wide = not log.notes.facts.get("layout", "").startswith("long")
+    shape = Shape(present, readings, ordered, wide, spacing, tail.tolist())
+    return count, first, int(tail[-1]) if count else 0, shape
+
+
+def _batch_rows(tags: Sequence[str], sharers: int) -> int:
+    return min(max(_BATCH_CELLS // (len(tags) * sharers), 256), 65_536)
+
+
+@contextmanager
+def _as_it_was(path: Path, size: int, sha256: str) -> Iterator[Path]:
+    """The file itself or, if it has been added to, a copy of what it held before."""
+    if path.stat().st_size <= size or file_hash(path, size) != sha256:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        with copy.open("wb") as file:
+            file.writelines(_blocks(path, size))
+        yield copy
+
+
+def _blocks(path: Path, size: int) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while size > 0 and (block := file.read(min(size, _BLOCK_BYTES))):
+            size -= len(block)
+            yield block

@@ -1,0 +1,28 @@
+"""Times, which are microseconds since 1970 UTC everywhere inside, as people read them."""
+
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+_EPOCH = datetime(1970, 1, 1)
+_UNITS = (("d", 86_400_000_000), ("h", 3_600_000_000), ("min", 60_000_000), ("s", 1_000_000))
+
+
+def spell_time(microseconds: int) -> str:
+    """Such as 2026-03-01 12:00:00.25 UTC."""
+    try:
+        moment = _EPOCH + timedelta(microseconds=microseconds)
+    except OverflowError:
+        return f"{microseconds} µs from 1970"
+    text = moment.isoformat(" ")
+    return f"{text.rstrip('0') if moment.microsecond else text} UTC"
+
+
+def spell_duration(microseconds: int) -> str:
+    """Such as 100 ms, 2.5 s or 3 h 20 min: the two largest units."""
+    for (unit, size), (part, part_size) in pairwise(_UNITS):
+        if microseconds >= size:
+            whole, parts = microseconds // size, microseconds % size // part_size
+            return f"{whole} {unit} {parts} {part}" if parts else f"{whole} {unit}"
+    if microseconds >= 1_000_000:
+        return f"{microseconds / 1e6:.4g} s"
+    return f"{microseconds / 1e3:.4g} ms"
