@@ -16,6 +16,7 @@ from estimator.identification.record import Record, find_wild, make_record
 from estimator.identification.tolerance import default_tolerance
 from estimator.plant import Plant
 from estimator.samples import Chunk
+from estimator.subsets import check_bank_size
 
 _LEAST_ROWS = 100
 _LEAST_ROWS_PER_TAG = 10
@@ -72,6 +73,7 @@ def fit_plant(
     choice = choose_order(record, least_noise, progress)
     model = with_independent_disturbances(refine(choice.model, record, least_noise), record)
     plant = _in_log_units(blank, model, estimate_bounds(model, whole), centre, spread)
+    check_bank_size(plant)
     return Fit(
         plant=replace(plant, tolerance=tolerance[m:]),
         coverage=_coverage(choice, find_copies(record), blank.sensors, deviation[m:]),
@@ -91,7 +93,7 @@ def blank_plant(settings: FitSettings, period_us: int) -> Plant:
     if window is None:
         window = min(max(_WINDOW_US // period_us, 1), _LONGEST_DEFAULT_WINDOW)
     once_a_year = float(f"{min(max(window * period_us / _YEAR_US, 1e-12), 1e-3):.0e}")
-    return Plant(
+    plant = Plant(
         name=settings.name,
         period_us=period_us,
         states=("x1",),
@@ -115,6 +117,8 @@ def blank_plant(settings: FitSettings, period_us: int) -> Plant:
         attacked=q,
         false_alarm_rate=once_a_year,
     )
+    check_bank_size(plant)
+    return plant
 
 
 def _describe_tags(chunk: Chunk, tags: tuple[str, ...], given: Mapping[str, float]) -> Floats:

@@ -1,0 +1,90 @@
+"""`truetag fit`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from estimator.errors import InputError
+from flows.cli.read_options import with_read_options
+from flows.cli.run_options import Hold, Logs
+from flows.cli.terminal import complain, progress_bar, say
+from pipeline.logs.options import ReadOptions
+
+
+@with_read_options
+def command(
+    logs: Logs,
+    sensors: Annotated[
+        list[str],
+        Option(metavar="A,B,…", help="The tags that may lie: names, or globs such as 'L_*'."),
+    ],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="PLANT.toml", help="The plant file to write.")
+    ],
+    inputs: Annotated[
+        list[str] | None, Option(metavar="C,…", help="Tags that drive the plant and are trusted.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="D,…", help="Tags that the globs should pass over.")
+    ] = None,
+    tolerance: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[TAGS=]X",
+            help="An error too small to matter, in the sensors' units. Repeatable. "
+            "[default: from each sensor's range and resolution]",
+        ),
+    ] = None,
+    window: Annotated[
+        int | None,
+        Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 100 samples]"),
+    ] = None,
+    max_attacked: Annotated[
+        int | None, Option(metavar="Q", help="How many sensors may lie at once. [default: 1]")
+    ] = None,
+    period: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="Time between samples, such as 10s. [default: the log's]"),
+    ] = None,
+    hold: Hold = 0,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Learn a plant file from logs without attacks."""
+    from estimator.identification.fit import FitSettings, blank_plant, fit_plant
+    from pipeline.fitting import choose_tags, describe_fit, parse_tolerances, tags_in_logs
+    from pipeline.intake.load import load_logs
+    from pipeline.logs.find import find_logs
+    from pipeline.plant_file import parse_period, write_plant
+
+    if output.resolve() in (path.resolve() for path in find_logs(logs)):
+        raise InputError(f"{output}: is one of the logs. Give -o another name, such as plant.toml.")
+    offered = tags_in_logs(logs, options)
+    watched, trusted = choose_tags(offered, sensors, inputs or (), exclude or ())
+    settings = FitSettings(
+        name=output.stem,
+        sensors=watched,
+        inputs=trusted,
+        tolerance=parse_tolerances(watched, tolerance or ()),
+        window=window,
+        max_attacked=max_attacked,
+    )
+    tags = blank_plant(settings, period_us=1).tags
+    log = load_logs(logs, tags, parse_period(period) if period else None, options, hold_us=hold)
+    for warning in log.warnings:
+        complain(warning)
+    try:
+        with progress_bar("Fitting") as progress:
+            fit = fit_plant(log.chunk, log.period_us, settings, progress)
+    except InputError as error:
+        raise InputError(f"{', '.join(logs)}: {error}") from None
+
+    report = describe_fit(fit)
+    write_plant(fit.plant, output, "\n".join([shlex.join(["truetag", *sys.argv[1:]]), "", *report]))
+    say("\n".join(report))
+    design = ["truetag", "design", str(output), "-o", str(output.with_suffix(".bank.json"))]
+    design += [word for path in logs for word in ("--clean", path)]
+    complain(f"Wrote {output}. Next, with the same flags for reading logs: {shlex.join(design)}")

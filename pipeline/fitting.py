@@ -1,0 +1,138 @@
+"""`truetag fit`: choosing tags from logs, and saying in words what a fit can protect."""
+
+import re
+from collections.abc import Sequence
+
+from estimator.errors import InputError
+from estimator.identification.coverage import Protection
+from estimator.identification.fit import Fit
+from pipeline.logs.find import find_logs
+from pipeline.logs.options import ReadOptions
+from pipeline.logs.reader import open_log
+from pipeline.logs.tags import tag_key
+from pipeline.plant_file import spell_period
+
+_MOST_LISTED = 20
+
+
+def tags_in_logs(patterns: Sequence[str], options: ReadOptions) -> list[str]:
+    """Every tag of the logs, spelt as the first file that has it spells it."""
+    tags: dict[str, str] = {}
+    for path in find_logs(patterns):
+        for tag in open_log(path, options).tags:
+            tags.setdefault(tag_key(tag), tag)
+    if not tags:
+        raise InputError(f"{', '.join(patterns)}: no log with tags there. Check the path.")
+    return list(tags.values())
+
+
+def choose_tags(
+    offered: Sequence[str], sensors: Sequence[str], inputs: Sequence[str], exclude: Sequence[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """(sensors, inputs) for the flags' values. A glob for the sensors passes over the inputs."""
+    unwanted = _select(offered, exclude, "--exclude")
+    trusted = [tag for tag in _select(offered, inputs, "--inputs") if tag not in unwanted]
+    named = {tag_key(name) for names in sensors for name in names.split(",")}
+    if both := [tag for tag in trusted if tag_key(tag) in named]:
+        raise InputError(
+            f"{both[0]!r} is in both --sensors and --inputs. Inputs are trusted and sensors are "
+            "not: name it in one."
+        )
+    watched = _select(offered, sensors, "--sensors")
+    return tuple(tag for tag in watched if tag not in unwanted + trusted), tuple(trusted)
+
+
+def parse_tolerances(sensors: Sequence[str], given: Sequence[str]) -> dict[str, float]:
+    """From values such as "0.5" (every sensor) and "L_*=0.02". A later one wins."""
+    tolerances = {}
+    for text in given:
+        names, _, number = text.rpartition("=")
+        try:
+            tolerance = float(number)
+        except ValueError:
+            raise InputError(
+                f"--tolerance is {text!r}: give a number such as 0.5, or TAGS=0.5"
+            ) from None
+        tolerances |= dict.fromkeys(_select(sensors, [names or "*"], "--tolerance"), tolerance)
+    return tolerances
+
+
+def describe_fit(fit: Fit) -> list[str]:
+    """The report that an engineer should read before relying on the plant file."""
+    plant = fit.plant
+    width = max(map(len, ("sensor", *plant.sensors)))
+    lines = [
+        f"Fitted to {fit.rows_used:,} rows, one every {spell_period(plant.period_us)}. "
+        f"States: {len(plant.states)}, chosen on held-out rows from 1 to "
+        f"{fit.largest_order_tried}. Window: {plant.window}. Liars at once: {plant.max_attacked}.",
+        "",
+        "How well the other tags predict each sensor, on held-out rows:",
+        f"{'sensor':{width}}  explained  rms error  tolerance  protection",
+    ]
+    for sensor, tolerance in zip(fit.coverage, plant.tolerance, strict=True):
+        is_constant = sensor.protection is Protection.CONSTANT
+        explained = "-" if is_constant else f"{sensor.explained:.1%}"
+        lines.append(
+            f"{sensor.tag:{width}}  {explained:>9}  {sensor.error:9.3g}  {tolerance:9.3g}  "
+            f"{sensor.protection.value}"
+        )
+    return [*lines, "", *_cautions(fit)]
+
+
+def _cautions(fit: Fit) -> list[str]:
+    def having(protection: Protection) -> list[str]:
+        return [sensor.tag for sensor in fit.coverage if sensor.protection is protection]
+
+    copies = [f"{s.tag} = {s.copies[0]}" for s in fit.coverage if s.copies]
+    wild = [f"{tag} ({count:,})" for tag, count in fit.wild.items()]
+    remarks = (
+        (
+            having(Protection.NONE),
+            "Cannot be protected: {}. The other tags say little about them, so a lie that stays "
+            "smooth and in range will pass. Add tags that move with them.",
+        ),
+        (having(Protection.WEAK), "Weakly protected: {}. Only large lies will show."),
+        (
+            having(Protection.CONSTANT),
+            "Constant in this log: {}. Any move beyond the tolerance will raise an alarm.",
+        ),
+        (
+            copies,
+            "Copies of each other: {}. A lie told before the copy is made shows in both, so the "
+            "table does not count one as a witness for the other.",
+        ),
+        (fit.constant_inputs, "Constant inputs: {}. The model cannot know what a change does."),
+        (
+            wild,
+            "Wild readings left out: {}. If a number stands for no reading, give it to every "
+            "command as --missing-value.",
+        ),
+    )
+    lines = [sentence.format(", ".join(tags)) for tags, sentence in remarks if tags]
+    if fit.plant.max_attacked == 0:
+        lines.append("With max_attacked = 0, a lie can be noticed but not traced to its sensor.")
+    lines.append(
+        "The noise and disturbance bounds are estimates from this log, not proofs: "
+        "a way of running that the log does not show can exceed them."
+    )
+    return lines
+
+
+def _select(offered: Sequence[str], given: Sequence[str], flag: str) -> list[str]:
+    """The tags that comma-separated names and globs pick. Each must pick something."""
+    chosen: list[str] = []
+    for text in given:
+        # A tag's own name may hold a comma.
+        patterns = [text] if text in offered else filter(str.strip, text.split(","))
+        for pattern in patterns:
+            # Only * and ? are special: brackets are common in tags.
+            glob = re.escape(tag_key(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
+            found = [tag for tag in offered if re.fullmatch(glob, tag_key(tag))]
+            if not found:
+                more = ", …" if len(offered) > _MOST_LISTED else ""
+                raise InputError(
+                    f"{flag}: {pattern!r} matches no tag. Choose from "
+                    f"{', '.join(offered[:_MOST_LISTED])}{more}"
+                )
+            chosen += found
+    return list(dict.fromkeys(chosen))
