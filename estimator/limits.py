@@ -11,4 +11,4 @@ MAX_NONLINEAR_OBSERVERS = 2_000  # each one takes a search over semidefinite pro
 MAX_BANK_NUMBERS = 20_000_000  # gains and certificates together: about 400 MB of JSON
 
 # No instrument reads this much. Readings are clipped to it, so that no square overflows.
-HUGE = 1e100
+HUGE = 1e30

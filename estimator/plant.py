@@ -51,6 +51,8 @@ class Plant:
     method: Literal["consistency", "vote"] = "consistency"
     false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE  # of the calibrated test, per clean window
 
+    input_ranges: tuple[tuple[float, float], ...] = ()  # for simulation only; empty for ±3 each
+
     def __post_init__(self) -> None:
         self._check_names()
         self._check_matrices()
@@ -62,10 +64,19 @@ class Plant:
         return self.inputs + self.sensors
 
     @property
-    def slopes(self) -> tuple[Floats, Floats]:
-        """The least and the greatest slope of each nonlinearity."""
-        low, high = np.reshape([f.slopes for f in self.f], (-1, 2)).T
-        return low, high
+    def mid_slope(self) -> Floats:
+        """The middle of each nonlinearity's range of slopes."""
+        return np.array([sum(f.slopes) / 2 for f in self.f])
+
+    @property
+    def slope_radius(self) -> Floats:
+        """How far each nonlinearity's slope can be from that middle."""
+        return np.array([(f.slopes[1] - f.slopes[0]) / 2 for f in self.f])
+
+    @property
+    def mid_slope_A(self) -> Floats:
+        """A of the linear plant that has those middle slopes."""
+        return self.A + (self.G * self.mid_slope) @ self.H
 
     def advance(self, x: Floats, u: Floats) -> Floats:
         """x⁺ without disturbance. Leading axes of x and u broadcast."""
@@ -129,6 +140,8 @@ class Plant:
                 )
             if not (np.abs(values) < limits.HUGE).all():
                 raise InputError(f"{key} holds a value that is not finite: give ordinary numbers")
+        if len(self.input_ranges) not in (0, len(self.inputs)):
+            raise InputError("simulation.inputs: give one [low, high] for each input")
         for key, names, wrong, remedy in (
             ("noise", self.sensors, self.noise <= 0, "above 0"),
             ("tolerance", self.sensors, self.tolerance < 0, "0 or more"),

@@ -45,6 +45,7 @@ class Estimates:
     excluded: Ints  # (rows,) the sensors outside the chosen subset
     disagreement: Floats  # (rows,) that subset's π; NaN where x is
     observers: Floats  # (rows, observers, n) every observer's own x̂ if traced, else no rows
+    residuals: Floats  # (rows, hypotheses, p) as the calibrated test saw them if traced, else none
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,168 @@
+"""Thresholds for the calibrated test, from clean logs alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from estimator.arrays import Flags, Floats
+from estimator.bank import Bank
+from estimator.errors import InputError
+from estimator.samples import Chunk, Status
+from estimator.state import State
+from estimator.step import step
+from estimator.subsets import count_hypotheses, names_in
+from estimator.thresholds import Calibration
+
+LEAST_WINDOWS = 30
+_MOST_ALARMED = 0.02  # of the clean windows
+_BLOCK_NUMBERS = 4_000_000
+_KEPT_NUMBERS = 20_000_000  # window statistics; a longer log is thinned evenly
+_TOLERANCE_MULTIPLE = 3.0
+_JOINT_WINDOWS_PER_SENSOR = 20  # with fewer, the means' covariance is too uncertain to use
+_RIDGE = 1e-3  # of the noise bound, so that constant and duplicate sensors stay invertible
+
+
+def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
+    """The bank with thresholds for its plant's false-alarm rate. Each chunk is one clean log."""
+    bank = replace(bank, calibration=None)
+    plant = bank.plant
+    reads = bank.dynamics.reads[: count_hypotheses(plant)]
+    covariance, windows = _residual_covariance(bank, chunks)
+    floor = np.diag(plant.tolerance**2 + (_RIDGE * plant.noise) ** 2)
+    conditioning = _conditioning(covariance + floor, reads)
+    means, rms = _window_statistics(bank, chunks, conditioning, windows)
+
+    # Any one test refutes, so each gets an equal share of the rate.
+    tail = plant.false_alarm_rate / (3 * len(plant.sensors) + 1)
+    least_width = np.maximum(_TOLERANCE_MULTIPLE * plant.tolerance, _RIDGE * plant.noise)
+    mean_centre = means.mean(axis=0)
+    mean_width = _level(np.abs(means - mean_centre), means.std(axis=0, ddof=1), tail, sides=2)
+    rms_centre, rms_alarm = _root_levels(rms, tail)
+    whitening, joint_centre, joint_width = _joint_test(means - mean_centre, reads, floor, tail)
+    calibration = Calibration(
+        windows=windows,
+        conditioning=conditioning,
+        mean_centre=mean_centre,
+        mean_width=np.maximum(mean_width, least_width),
+        rms_centre=rms_centre,
+        rms_width=np.maximum(rms_alarm - rms_centre, least_width),
+        joint_whitening=whitening,
+        joint_centre=joint_centre,
+        joint_width=joint_width,
+    )
+    return replace(bank, calibration=calibration)
+
+
+def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:
+    """Residuals, (windows, N, hypotheses, p), of the windows in which every sample counts."""
+    plant, N = bank.plant, bank.plant.window
+    per_row = len(bank.observers) * len(plant.states) + count_hypotheses(plant) * len(plant.sensors)
+    block = max(_BLOCK_NUMBERS // (per_row * N), 1) * N
+    judged = alarmed = accused = 0
+    for chunk in chunks:
+        state = State.initial(bank)
+        cuts = np.flatnonzero(np.diff(chunk.index // block)) + 1
+        for index, values in zip(
+            np.split(chunk.index, cuts), np.split(chunk.values, cuts, 1), strict=True
+        ):
+            state, estimates, verdicts = step(bank, state, Chunk(index, values), trace=True)
+            judged += int((verdicts.status >= Status.CLEAR).sum())
+            alarmed += int((verdicts.status > Status.CLEAR).sum())
+            accused |= int(np.bitwise_or.reduce(verdicts.isolated))
+            starts = verdicts.start[verdicts.status == Status.CLEAR]
+            first, end = np.searchsorted(index, starts), np.searchsorted(index, starts + N)
+            residuals = estimates.residuals[first[end - first == N, None] + np.arange(N)]
+            yield residuals[np.isfinite(residuals).all(axis=(1, 2, 3))]
+    if alarmed > _MOST_ALARMED * judged:
+        blamed = ", ".join(names_in(accused, plant.sensors)) or "no sensor in particular"
+        raise InputError(
+            f"{alarmed:,} of {judged:,} windows break the plant file's bounds, blaming {blamed}: "
+            "give a log that is clean, or correct the model, its noise and its disturbance"
+        )
+
+
+def _residual_covariance(bank: Bank, chunks: Sequence[Chunk]) -> tuple[Floats, int]:
+    plant, p = bank.plant, len(bank.plant.sensors)
+    total, products, windows = np.zeros((1, 1, p)), np.zeros((1, p, p)), 0
+    for residuals in _clean_windows(bank, chunks):
+        r = residuals.reshape(-1, *residuals.shape[2:]).transpose(1, 0, 2)
+        total, products = total + r.sum(axis=1, keepdims=True), products + r.mT @ r
+        windows += len(residuals)
+    if windows < LEAST_WINDOWS:
+        rows = sum(len(chunk.index) for chunk in chunks)
+        needed = rows + (LEAST_WINDOWS - windows + (0 if windows else 2)) * plant.window
+        raise InputError(
+            f"too little clean data: {rows:,} rows give {windows} complete windows of "
+            f"{plant.window} after warming up, and calibration needs {LEAST_WINDOWS}. Give at "
+            f"least {needed:,} rows, without gaps or missing values, or shorten isolation.window"
+        )
+    mean = total / (windows * plant.window)
+    return products / (windows * plant.window) - mean.mT @ mean, windows
+
+
+def _conditioning(covariance: Floats, reads: Flags) -> Floats:
+    """Row i subtracts from rᵢ its regression on the other residuals that the observer reads."""
+    identity = np.eye(reads.shape[1])
+    both = reads[:, :, None] & reads[:, None, :]
+    precision = np.linalg.inv(np.where(both, covariance, identity)) * both
+    diagonal = np.where(reads, np.diagonal(precision, axis1=1, axis2=2), 1)
+    inside, outside = precision / diagonal[:, :, None], identity - covariance @ precision
+    return np.where(reads[:, :, None], inside, outside)
+
+
+def _window_statistics(
+    bank: Bank, chunks: Sequence[Chunk], conditioning: Floats, windows: int
+) -> tuple[Floats, Floats]:
+    stride = -(-windows * conditioning[..., 0].size // _KEPT_NUMBERS)
+    means, rms = [], []
+    for residuals in _clean_windows(bank, chunks):
+        z = residuals[::stride].transpose(0, 2, 1, 3) @ conditioning.mT
+        means.append(z.mean(axis=2))
+        rms.append(np.sqrt((z**2).mean(axis=2)))
+    return np.concatenate(means), np.concatenate(rms)
+
+
+def _level(deviations: Floats, spread: Floats, tail: float, sides: int = 1) -> Floats:
+    """The deviation that a new window exceeds with probability `tail` on each side.
+
+    Student's t allows for a spread that is itself estimated. Where the largest deviations seen
+    are larger than a normal law's would be, the level grows in the same proportion.
+    """
+    count = len(deviations)
+    top = max(count // 500, 3)
+    seen = np.sort(deviations, axis=0)[-top:].mean(axis=0)
+    normal = -special.ndtri((np.arange(top) + 0.5) / (count * sides)).mean()
+    student = -special.stdtrit(count - 1, tail) * np.sqrt(1 + 1 / count)
+    return np.asarray(np.maximum(spread, seen / normal) * student)
+
+
+def _root_levels(roots: Floats, tail: float) -> tuple[Floats, Floats]:
+    """The usual value and the alarm level of the root of a sum of squares.
+
+    Such a sum's cube root is close to normal (Wilson and Hilferty, 1931).
+    """
+    normal = roots ** (2 / 3)
+    centre = normal.mean(axis=0)
+    alarm = centre + _level(normal - centre, normal.std(axis=0, ddof=1), tail)
+    return centre**1.5, alarm**1.5
+
+
+def _joint_test(
+    offsets: Floats, reads: Flags, floor: Floats, tail: float
+) -> tuple[Floats, Floats, Floats]:
+    """All means together show a bias that the observer absorbs, and so no one residual shows."""
+    windows, hypotheses, p = offsets.shape
+    if windows < _JOINT_WINDOWS_PER_SENSOR * p:
+        return np.zeros((hypotheses, p, p)), np.zeros(hypotheses), np.ones(hypotheses)
+    offsets = (offsets * reads).transpose(1, 0, 2)
+    covariance = offsets.mT @ offsets / windows + floor
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance)) * reads[:, None, :]
+    squares = ((offsets @ whitening.mT) ** 2).sum(axis=2).T
+    # What each window would have scored had it not helped to estimate the covariance.
+    unseen = squares * (windows - 1) / np.maximum(windows - squares, 1)
+    centre, alarm = _root_levels(np.sqrt(unseen), tail)
+    # A tolerance shrinks the lengths. The level must not follow, or the floor would be undone.
+    alarm = np.maximum(alarm, np.sqrt(special.chdtri(reads.sum(axis=1), tail)))
+    return whitening, centre, alarm - centre

@@ -1,0 +1,141 @@
+"""What a window's tests say about each hypothesis: "these sensors lie, and all others are honest".
+
+Hypothesis h accuses the sensors that observer h leaves out. Evidence above 1 refutes.
+"""
+
+import math
+
+from estimator.arrays import Floats
+from estimator.kernel.lanes import compiled, inlined
+from estimator.kernel.memory import Memory, Scratch
+from estimator.kernel.tables import Tables
+from estimator.thresholds import RELEASE
+
+# Each sample left out of a mean can add the variance of two samples; the width is some 6 sigma.
+_SKIP_WIDTH = 2 * 6.0**2
+
+
+@compiled
+def weigh_hypotheses(tables: Tables, memory: Memory, scratch: Scratch) -> None:
+    for h in range(tables.judges.hypotheses):
+        hypothesis = scratch.hypotheses[h]
+        judge = hypothesis.witness = _witness(tables, memory, h)
+        standing = _standing(tables, memory, judge)
+        hypothesis.usable, hypothesis.covered = standing >= 1, standing == 2
+        hypothesis.certified = 0.0
+        hypothesis.calibrated = _calibrated(tables, memory, judge)
+        hypothesis.quiet = (
+            hypothesis.usable
+            and (hypothesis.covered or not _could_be_covered(tables, memory, judge))
+            and hypothesis.calibrated < RELEASE
+            and _inside_bounds(tables, memory, judge)
+        )
+    _refute_by_certificate(tables, memory, scratch)
+
+
+@compiled
+def weigh_sensors(tables: Tables, memory: Memory, judge: int, evidence: Floats) -> None:
+    """How far each sensor is from what this judge expects of it, whether it reads it or not."""
+    calibrated = _is_calibrated(tables, memory, judge)
+    for i in range(len(evidence)):
+        certified = memory.excess[i, judge] / tables.judges.residual[i, judge]
+        evidence[i] = certified if certified > 1 or not calibrated else 0.0
+        if calibrated:
+            evidence[i] = max(evidence[i], _calibrated_sensor(tables, memory, judge, i))
+
+
+@inlined
+def _refute_by_certificate(tables: Tables, memory: Memory, scratch: Scratch) -> None:
+    """A residual beyond its bound proves a lie, by that sensor or by one that the judge reads."""
+    judges, left_out = tables.judges, tables.estimator.left_out
+    for judge in range(judges.judge_count):
+        scratch.violated[judge] = 0
+        for i in range(len(scratch.y)):
+            if memory.excess[i, judge] <= judges.residual[i, judge]:
+                continue
+            scratch.violated[judge] |= 1 << i
+            evidence = memory.excess[i, judge] / judges.residual[i, judge]
+            witnesses = ~left_out[judge] | 1 << i
+            for h in range(judges.hypotheses):
+                if not left_out[h] & witnesses:
+                    hypothesis = scratch.hypotheses[h]
+                    hypothesis.certified = max(hypothesis.certified, evidence)
+
+
+@inlined
+def _witness(tables: Tables, memory: Memory, h: int) -> int:
+    """The hypothesis's own judge, or a better placed one that also leaves out missing sensors."""
+    left_out, missing = tables.estimator.left_out, memory.now[0].missing_sensors
+    witness = h
+    if missing:
+        for judge in range(h + 1, tables.judges.judge_count):
+            if left_out[h] & ~left_out[judge] or left_out[judge] & ~(left_out[h] | missing):
+                continue
+            if _standing(tables, memory, judge) > _standing(tables, memory, witness):
+                witness = judge
+    return witness
+
+
+@inlined
+def _standing(tables: Tables, memory: Memory, judge: int) -> int:
+    """How many of the two tests had at least half of the window's samples."""
+    if 2 * memory.settled[judge] < tables.window:
+        return 0
+    calibrated = _is_calibrated(tables, memory, judge)
+    return 2 if calibrated and 2 * memory.counted[judge] >= tables.window else 1
+
+
+@inlined
+def _is_calibrated(tables: Tables, memory: Memory, judge: int) -> bool:
+    return judge < len(tables.thresholds.mean_centre) and memory.counted[judge] > 0
+
+
+@inlined
+def _could_be_covered(tables: Tables, memory: Memory, judge: int) -> bool:
+    lacking = memory.now[0].missing_sensors & ~tables.estimator.left_out[judge]
+    return judge < len(tables.thresholds.mean_centre) and not lacking
+
+
+@inlined
+def _inside_bounds(tables: Tables, memory: Memory, judge: int) -> bool:
+    """Whether the judge passes the certified test without the help of its slack."""
+    judges = tables.judges
+    for i in range(len(memory.peak)):
+        if judges.reads[i, judge] and memory.peak[i, judge] > judges.residual[i, judge]:
+            return False
+    return True
+
+
+@inlined
+def _calibrated(tables: Tables, memory: Memory, judge: int) -> float:
+    if not _is_calibrated(tables, memory, judge):
+        return 0.0
+    thresholds, p = tables.thresholds, len(memory.z_sum)
+    evidence = 0.0
+    for i in range(p):
+        if tables.judges.reads[i, judge]:
+            evidence = max(evidence, _calibrated_sensor(tables, memory, judge, i))
+    if memory.counted[judge] < tables.window:
+        return evidence  # the joint test relies on errors cancelling along an unbroken window
+    squares = 0.0
+    for row in range(p):
+        white = 0.0
+        for i in range(p):
+            offset = memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * tables.window
+            white += thresholds.joint_whitening[judge, row, i] * offset
+        squares += white * white
+    length = math.sqrt(squares) / tables.window
+    return max(evidence, (length - thresholds.joint_centre[judge]) / thresholds.joint_width[judge])
+
+
+@inlined
+def _calibrated_sensor(tables: Tables, memory: Memory, judge: int, i: int) -> float:
+    """Samples that did not count are taken as ordinary, which can only lower the evidence."""
+    thresholds, window, counted = tables.thresholds, tables.window, memory.counted[judge]
+    usual_rms, width = thresholds.rms_centre[judge, i], thresholds.mean_width[judge, i]
+    if counted < window:
+        broken = _SKIP_WIDTH * min(counted, window - counted) * (usual_rms / window) ** 2
+        width = math.sqrt(width * width + broken)
+    offset = abs(memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * counted) / window
+    rms = math.sqrt(memory.z_squares[i, judge] / window)
+    return max(offset / width, (rms - usual_rms) / thresholds.rms_width[judge, i])

@@ -1,0 +1,63 @@
+"""Which subsets of the sensors get an observer."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from math import comb
+
+from estimator import limits
+from estimator.errors import InputError
+from estimator.plant import Plant
+
+Subset = tuple[int, ...]
+
+# In a bank this small, the observers that leave out more than q also judge windows. They can
+# isolate a liar while another sensor is missing.
+_ALL_JUDGE_UP_TO = 64
+
+
+def bank_subsets(plant: Plant) -> list[Subset]:
+    """The bank's subsets: largest first, then in lexicographic order."""
+    check_bank_size(plant)
+    p = len(plant.sensors)
+    return [subset for out in _left_out(plant) for subset in combinations(range(p), p - out)]
+
+
+def count_observers(plant: Plant) -> int:
+    return sum(comb(len(plant.sensors), out) for out in _left_out(plant))
+
+
+def count_hypotheses(plant: Plant) -> int:
+    """How many sets of up to q sensors there are. Their observers come first in the bank."""
+    return sum(comb(len(plant.sensors), out) for out in range(plant.max_attacked + 1))
+
+
+def count_judges(plant: Plant) -> int:
+    """How many of the bank's first observers have their residuals tested."""
+    observers = count_observers(plant)
+    return observers if observers <= _ALL_JUDGE_UP_TO else count_hypotheses(plant)
+
+
+def check_bank_size(plant: Plant) -> None:
+    n, p = len(plant.states), len(plant.sensors)
+    most = limits.MAX_NONLINEAR_OBSERVERS if plant.f else limits.MAX_OBSERVERS
+    most = min(most, limits.MAX_BANK_NUMBERS // ((n + len(plant.f)) * (n + p)))
+    observers = count_observers(plant)
+    if observers > most:
+        raise InputError(
+            f"max_attacked = {plant.max_attacked} with {p} sensors needs {observers:,} observers, "
+            f"and the limit for this plant is {most:,}: lower max_attacked, or split the "
+            "sensors into process units and run them as a fleet"
+        )
+
+
+def mask_of(sensors: Iterable[int]) -> int:
+    return sum(1 << i for i in sensors)
+
+
+def names_in(mask: int, names: tuple[str, ...]) -> list[str]:
+    return [name for i, name in enumerate(names) if mask >> i & 1]
+
+
+def _left_out(plant: Plant) -> list[int]:
+    q = plant.max_attacked
+    return sorted({*range(q + 1), 2 * plant.attacked, 2 * q})

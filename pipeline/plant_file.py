@@ -1,0 +1,252 @@
+"""Plant files: TOML that people write. Banks hold the same document as JSON."""
+
+import codecs
+import re
+import tomllib
+from dataclasses import asdict, fields
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from estimator.arrays import Floats
+from estimator.errors import InputError
+from estimator.nonlinearities import CATALOGUE, Nonlinearity
+from estimator.plant import DEFAULT_FALSE_ALARM_RATE, Plant
+from pipeline.atomic import replacing
+from pipeline.documents import Section, check_format, read_bytes, to_toml, validated
+
+FORMAT = 1
+MAX_BYTES = 10_000_000
+RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
+
+_MICROSECONDS = {
+    "d": 86_400_000_000,
+    "h": 3_600_000_000,
+    "min": 60_000_000,
+    "s": 1_000_000,
+    "ms": 1_000,
+    "us": 1,
+}
+_LONGEST_PERIOD = 366 * _MICROSECONDS["d"]
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Matrix = list[list[Number]]
+Range = Annotated[list[Number], Field(min_length=2, max_length=2)]
+
+
+class _Model(Section):
+    A: Matrix
+    B: Matrix | None = None
+    G: Matrix | None = None
+    H: Matrix | None = None
+    f: list[Any] = Field(default_factory=list)
+    offset: list[Number] | None = None
+    disturbance: list[Number] | None = None
+    scale: list[Number] | None = None
+
+
+class _Function(Section):
+    name: str
+    range: Range | None = None
+    x: list[Number] | None = None
+    y: list[Number] | None = None
+
+
+class _Sensor(Section):
+    C: list[Number]
+    D: list[Number] | None = None
+    offset: Number = 0.0
+    noise: Number
+    tolerance: Number = 0.0
+
+
+class _Isolation(Section):
+    window: int = 100
+    method: Literal["consistency", "vote"] = "consistency"
+    attacked: int | None = None
+    false_alarm_rate: Number = DEFAULT_FALSE_ALARM_RATE
+
+
+class _Simulation(Section):
+    inputs: list[Range] = Field(default_factory=list)
+
+
+class _PlantFile(Section):
+    format: int = FORMAT
+    name: str
+    period: str
+    states: list[str]
+    inputs: list[str] = Field(default_factory=list)
+    max_attacked: int
+    model: _Model
+    sensors: dict[str, _Sensor]
+    isolation: _Isolation = _Isolation()
+    simulation: _Simulation = _Simulation()
+
+
+def read_plant(path: Path) -> Plant:
+    try:
+        return plant_from_document(read_toml(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse TOML as editors save it: with or without a byte-order mark, with any line ends."""
+    data = read_bytes(path, MAX_BYTES)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(re.sub("\r+\n?", "\n", text))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8: save the file as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}; correct that line") from None
+
+
+def write_plant(plant: Plant, path: Path, comment: str = "") -> None:
+    with replacing(path) as draft:
+        draft.write_text(to_toml(plant_to_document(plant), comment), encoding="utf-8")
+
+
+def plant_from_document(document: Any) -> Plant:
+    check_format(document, FORMAT, optional=True)
+    file = validated(_PlantFile, document)
+    model, sensors = file.model, file.sensors
+    n, m, r = len(file.states), len(file.inputs), len(model.f)
+    for state in file.states:
+        if state.casefold() in RESERVED_STATES:
+            raise InputError(f"states: {state!r} is the name of a column of results; rename it")
+    if r and (model.G is None or model.H is None):
+        raise InputError("model.f needs both model.G and model.H: give all three, or none")
+    for tag, sensor in sensors.items():
+        for key, row, size, per in (("C", sensor.C, n, "state"), ("D", sensor.D, m, "input")):
+            if row is not None and len(row) != size:
+                raise InputError(
+                    f"sensors.{tag}.{key} has {len(row)} entries: give {size}, one for each {per}"
+                )
+    isolation = file.isolation
+    return Plant(
+        name=file.name,
+        period_us=parse_period(file.period),
+        states=tuple(file.states),
+        inputs=tuple(file.inputs),
+        sensors=tuple(sensors),
+        max_attacked=file.max_attacked,
+        A=_matrix("A", model.A, n, n),
+        B=_matrix("B", model.B, n, m),
+        G=_matrix("G", model.G, n, r),
+        H=_matrix("H", model.H, r, n),
+        f=tuple(_nonlinearity(i, entry) for i, entry in enumerate(model.f)),
+        state_offset=_vector(model.offset, n, 0),
+        disturbance=_vector(model.disturbance, n, 0),
+        scale=_vector(model.scale, n, 1),
+        C=np.array([s.C for s in sensors.values()], float),
+        D=np.array([_vector(s.D, m, 0) for s in sensors.values()], float),
+        sensor_offset=np.array([s.offset for s in sensors.values()], float),
+        noise=np.array([s.noise for s in sensors.values()], float),
+        tolerance=np.array([s.tolerance for s in sensors.values()], float),
+        window=isolation.window,
+        method=isolation.method,
+        attacked=file.max_attacked if isolation.attacked is None else isolation.attacked,
+        false_alarm_rate=isolation.false_alarm_rate,
+        input_ranges=tuple((low, high) for low, high in file.simulation.inputs),
+    )
+
+
+def plant_to_document(plant: Plant) -> dict[str, Any]:
+    """The plant file's content, without the keys that have their default."""
+
+    def unless_zero(**arrays: Floats) -> dict[str, Any]:
+        return {key: values.tolist() for key, values in arrays.items() if values.any()}
+
+    model = {"A": plant.A.tolist(), **unless_zero(B=plant.B)}
+    if plant.f:
+        entries = [{"name": f.name, **asdict(f)} if fields(f) else f.name for f in plant.f]
+        model |= {"G": plant.G.tolist(), "H": plant.H.tolist(), "f": _as_lists(entries)}
+    model |= unless_zero(offset=plant.state_offset, disturbance=plant.disturbance)
+    if (plant.scale != 1).any():
+        model["scale"] = plant.scale.tolist()
+    sensors = {
+        tag: {
+            "C": plant.C[i].tolist(),
+            **unless_zero(D=plant.D[i], offset=plant.sensor_offset[i]),
+            **unless_zero(noise=plant.noise[i], tolerance=plant.tolerance[i]),
+        }
+        for i, tag in enumerate(plant.sensors)
+    }
+    isolation: dict[str, Any] = {"window": plant.window}
+    if plant.method != "consistency":
+        isolation["method"] = plant.method
+    if plant.attacked != plant.max_attacked:
+        isolation["attacked"] = plant.attacked
+    if plant.false_alarm_rate != DEFAULT_FALSE_ALARM_RATE:
+        isolation["false_alarm_rate"] = plant.false_alarm_rate
+    return {
+        "format": FORMAT,
+        "name": plant.name,
+        "period": spell_period(plant.period_us),
+        "states": list(plant.states),
+        "inputs": list(plant.inputs),
+        "max_attacked": plant.max_attacked,
+        "model": model,
+        "sensors": sensors,
+        "isolation": isolation,
+        **({"simulation": {"inputs": _as_lists(plant.input_ranges)}} if plant.input_ranges else {}),
+    }
+
+
+def parse_period(text: str, what: str = "period") -> int:
+    """Microseconds in a duration such as "100ms" or "1.5 h"."""
+    found = re.fullmatch(r"\s*([0-9]{1,15}(?:\.[0-9]{1,15})?)\s*([a-z]+)\s*", text)
+    if not found or found[2] not in _MICROSECONDS:
+        raise InputError(
+            f"{what} is {text!r}: give a number and one of {', '.join(_MICROSECONDS)}, "
+            'such as "100ms" or "1min"'
+        )
+    microseconds = Decimal(found[1]) * _MICROSECONDS[found[2]]
+    if not 1 <= microseconds <= _LONGEST_PERIOD or microseconds % 1:
+        raise InputError(f"{what} is {text!r}: give whole microseconds, from 1us to 366d")
+    return int(microseconds)
+
+
+def spell_period(microseconds: int) -> str:
+    unit, size = next((u, s) for u, s in _MICROSECONDS.items() if microseconds % s == 0)
+    return f"{microseconds // size}{unit}"
+
+
+def _matrix(key: str, rows: list[list[float]] | None, height: int, width: int) -> Floats:
+    if rows is None or (not any(rows) and height * width == 0):
+        return np.zeros((height, width))
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(f"model.{key} has rows of different lengths: make it {height} × {width}")
+    return np.array(rows, float)
+
+
+def _vector(values: list[float] | None, size: int, default: float) -> Floats:
+    return np.full(size, float(default)) if values is None else np.array(values, float)
+
+
+def _nonlinearity(position: int, entry: Any) -> Nonlinearity:
+    try:
+        given = validated(_Function, {"name": entry} if isinstance(entry, str) else entry)
+        if given.name not in CATALOGUE:
+            raise InputError(f"{given.name!r} is unknown: choose from {', '.join(CATALOGUE)}")
+        kind = CATALOGUE[given.name]
+        needed = [field.name for field in fields(kind)]
+        if given.model_fields_set - {"name"} != set(needed):
+            keys = "".join(f", {key} = [...]" for key in needed)
+            raise InputError(f'write it as {{ name = "{given.name}"{keys} }}')
+        return kind(*(tuple(getattr(given, key)) for key in needed))
+    except InputError as error:
+        raise InputError(f"model.f, entry {position + 1}: {error}") from None
+
+
+def _as_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_lists(item) for key, item in value.items()}
+    return [_as_lists(item) for item in value] if isinstance(value, list | tuple) else value
