@@ -5,8 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-DEFAULT_WAIT = 3_600_000_000
-
 
 def _duration(text: str | int) -> int:
     if isinstance(text, int) or text == "0":  # a default is in microseconds already

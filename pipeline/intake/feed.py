@@ -32,10 +32,10 @@ def feed(
     *,
     hold_us: int,
     through_us: int | None = None,
-    chunk_rows: int = MAX_CHUNK_ROWS,
+    chunk_rows: int | None = None,
 ) -> Iterator[Portion]:
     """Place the sorted rows that the grid has not gone by, up to and including a time."""
-    size = min(chunk_rows, MAX_CHUNK_ROWS, _MAX_CHUNK_CELLS // len(grid.tags))
+    size = min(chunk_rows or MAX_CHUNK_ROWS, MAX_CHUNK_ROWS, _MAX_CHUNK_CELLS // len(grid.tags))
     folded = map(fold, _whole_times(_between(batches, grid, through_us)))
     for rows, read in _resized(folded, size):
         for part in grid.portions(rows, hold_us, size):

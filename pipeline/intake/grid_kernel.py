@@ -72,18 +72,16 @@ def place_rows(
 
         if slot > clock[SLOT]:
             if clock[SLOT] == NEVER:
-                clock[PHASE], clock[FAST] = offset // 2, 1
-            else:
-                if clock[OPEN] or slot > clock[SLOT] + 1:
-                    count = _close_until(slot, memory, hold, index, samples, count, tally)
-                clock[PHASE] += (clock[OFFSET] - clock[PHASE]) // _PHASE_SLOTS
-                clock[FAST] = max(clock[FAST] - 1, 0)
-                clock[SCATTERED] = max(clock[SCATTERED] - 1, 0)
+                clock[PHASE], clock[FAST] = offset // 2, 2
+            elif clock[OPEN] or slot > clock[SLOT] + 1:
+                count = _close_until(slot, memory, hold, index, samples, count, tally)
+            clock[PHASE] += (clock[OFFSET] - clock[PHASE]) // _PHASE_SLOTS
+            clock[FAST] = max(clock[FAST] - 1, 0)
+            clock[SCATTERED] = max(clock[SCATTERED] - 1, 0)
             clock[SLOT], clock[OPEN], clock[OFFSET] = slot, 1, offset
         elif now > clock[TIME]:
             clock[SCATTERED] = _LATELY
-            if collides:
-                clock[FAST] = _LATELY
+            clock[FAST] = _LATELY if collides else clock[FAST]
             if abs(offset) < abs(clock[OFFSET]):
                 clock[OFFSET] = offset
         clock[TIME] = now

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from pipeline.intake.merge import merge, sort
-from pipeline.intake.rows import in_order, pick
+from pipeline.intake.rows import pick
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
 
-TAIL_TIMES = 16
+TAIL_TIMES = 32
 _BATCH_CELLS = 1 << 20  # of all the files that are open at once
 _BLOCK_BYTES = 1 << 20
 
@@ -126,8 +126,7 @@ def merged_rows(
 
     def stream(source: Source) -> Iterator[Rows]:
         batches = file_rows(source, tags, since_us, locate, sharers)
-        # A long file's order can depend on where its batches are cut.
-        return map(in_order, batches) if source.shape.ordered else sort(batches)
+        return batches if source.shape.ordered else sort(batches)
 
     return merge([(source.first_us, stream(source)) for source in sources])
 
@@ -145,7 +144,7 @@ def _scan(log: LogFile, tags: Sequence[str]) -> tuple[int, int, int, Shape]:
             first, ordered = min(first, int(time[0])), ordered and bool(time[0] >= tail[-1])
         else:
             first = int(time[0])
-            spacing = int(np.median(np.diff(time[:4096]))) if len(time) >= TAIL_TIMES else None
+            spacing = int(np.median(np.diff(time[:4096]))) if len(time) >= 8 else None
         tail = np.union1d(tail, time[-TAIL_TIMES:])[-TAIL_TIMES:]
         count += len(rows.time)
         readings += rows.values.size - int(np.count_nonzero(np.isnan(rows.values)))

@@ -3,8 +3,9 @@
 import os
 import re
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -16,16 +17,16 @@ from pipeline.store import schema
 
 Settings = dict[str, str | bool | int | float | list[str]]
 
-OFFLINE: Settings = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+_OFFLINE: Settings = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _WRITER: Settings = {
-    **OFFLINE,
-    "storage_compatibility_version": "v1.0.0",
+    **_OFFLINE,
+    "storage_compatibility_version": schema.STORAGE,
     # Without a limit, DuckDB keeps in memory all that a long run has written.
     "memory_limit": "192MB",
     "threads": 1,
 }
 _TIMEOUT_VARIABLE = "TRUETAG_LOCK_TIMEOUT"
-POLL_SECONDS = 0.01
+_POLL_SECONDS = 0.01
 _HELD = re.compile(
     "Could not set lock|being used by another process|already open in|different configuration"
 )
@@ -34,15 +35,40 @@ _HELD = re.compile(
 @contextmanager
 def reading(path: Path) -> Iterator[DuckDBPyConnection]:
     """A read-only connection. Keep it briefly: a run cannot write while it is open."""
-    with _opened(path, read_only=True) as db:
+    with _opened(path, _patience(), read_only=True) as db:
         yield db
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[DuckDBPyConnection]:
+def writing(path: Path, patience: float | None = None) -> Iterator[DuckDBPyConnection]:
     """A connection that may write, for the holder of `exclusive`. Nobody can read meanwhile."""
-    with _opened(path, read_only=False) as db:
+    with _opened(path, patience or _patience(), read_only=False) as db:
         yield db
+
+
+class Turns:
+    """A writer's connection that is given up now and then, so that readers get their turn."""
+
+    _WRITE_SECONDS = 2.0
+    _PAUSE_SECONDS = 5 * _POLL_SECONDS
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._path = path
+        self._held = stack.enter_context(ExitStack())
+        self._db: DuckDBPyConnection | None = None
+        self._since = 0.0
+
+    def connection(self) -> DuckDBPyConnection:
+        if self._db is None:
+            self._db = self._held.enter_context(writing(self._path))
+            self._since = time.monotonic()
+        return self._db
+
+    def pause_if_due(self) -> None:
+        if self._db is not None and time.monotonic() - self._since > self._WRITE_SECONDS:
+            self._db = None
+            self._held.close()
+            time.sleep(self._PAUSE_SECONDS)
 
 
 @contextmanager
@@ -94,11 +120,23 @@ def create_if_absent(path: Path) -> None:
 
 
 @contextmanager
-def _opened(path: Path, *, read_only: bool) -> Iterator[DuckDBPyConnection]:
-    if not path.is_file():
-        raise InputError(f"{path}: no such database. Check the path; `truetag run` makes one.")
-    with _reported(path), _connect_when_free(path, read_only=read_only) as db:
-        _check_format(db, path)
+def attached(paths: Sequence[Path]) -> Iterator[DuckDBPyConnection]:
+    """A scratch database with these attached read-only, as db0, db1, …"""
+    with _reported(paths[0]), duckdb.connect(config=_OFFLINE) as db:
+        db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+        for number, path in enumerate(paths):
+            name = schema.literal(str(path.resolve()))
+            attach = f"ATTACH {name} AS db{number} (TYPE duckdb, READ_ONLY)"
+            _when_free(path, _patience(), partial(db.execute, attach))
+            _check_format(db, path, f"db{number}._store.format")
+        yield db
+
+
+@contextmanager
+def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBPyConnection]:
+    connect = partial(_connect, path, read_only=read_only)
+    with _reported(path), _when_free(path, patience, connect) as db:
+        _check_format(db, path, "_store.format")
         yield db
 
 
@@ -111,22 +149,29 @@ def _reported(path: Path) -> Iterator[None]:
             f"{path}: {error}. If the disk is full, free some space and run again: "
             "what was committed is safe."
         ) from error
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":  # DuckDB's form of Ctrl-C
+            raise KeyboardInterrupt from None
+        raise
 
 
 def _connect(path: Path, *, read_only: bool) -> DuckDBPyConnection:
     # The prefix stops DuckDB from treating a file as CSV, SQLite or a service by its name.
     name = f"duckdb:{path.resolve()}"
-    db = duckdb.connect(name, read_only=read_only, config=OFFLINE if read_only else _WRITER)
+    db = duckdb.connect(name, read_only=read_only, config=_OFFLINE if read_only else _WRITER)
     db.execute("SET enable_progress_bar = false")
     return db
 
 
-def _connect_when_free(path: Path, *, read_only: bool) -> DuckDBPyConnection:
-    patience = _patience()
+def _when_free(
+    path: Path, patience: float, connect: Callable[[], DuckDBPyConnection]
+) -> DuckDBPyConnection:
+    if not path.is_file():
+        raise InputError(f"{path}: no such database. Check the path; `truetag run` makes one.")
     deadline = time.monotonic() + patience
     while True:
         try:
-            return _connect(path, read_only=read_only)
+            return connect()
         except duckdb.Error as error:
             if "not a valid DuckDB" in str(error):
                 raise _foreign(path) from None
@@ -139,7 +184,7 @@ def _connect_when_free(path: Path, *, read_only: bool) -> DuckDBPyConnection:
                     f"{patience:g} s. Nothing is lost: close that client and try again. "
                     "`truetag export` makes a copy that a client can keep open."
                 ) from None
-        time.sleep(POLL_SECONDS)
+        time.sleep(_POLL_SECONDS)
 
 
 def _patience() -> float:
@@ -149,12 +194,12 @@ def _patience() -> float:
     return float(text)
 
 
-def _check_format(db: DuckDBPyConnection, path: Path) -> None:
+def _check_format(db: DuckDBPyConnection, path: Path, table: str) -> None:
     try:
-        found = db.execute("SELECT version FROM _store.format WHERE product = 'truetag'").fetchone()
+        found = db.execute(f"SELECT version FROM {table} WHERE product = 'truetag'").fetchone()
     except (duckdb.CatalogException, duckdb.BinderException):
         found = None
-    if found is None:
+    if found is None or not isinstance(found[0], int):
         raise _foreign(path)
     if found[0] > schema.VERSION:
         raise InputError(

@@ -8,6 +8,11 @@ from collections.abc import Mapping
 from duckdb import DuckDBPyConnection
 
 VERSION = 1
+STORAGE = "v1.0.0"  # the oldest DuckDB that can open the file
+PUBLIC_TABLES = (
+    *("estimates", "windows", "alerts", "incidents", "evidence"),
+    *("runs", "sources", "banks"),
+)
 
 # Choosing a compression for noise costs more time than writing it, and saves little space.
 RAW = "USING COMPRESSION uncompressed"
@@ -101,8 +106,10 @@ CREATE VIEW _store.due_alerts AS SELECT
     basis, isolated, previous, suspects, max(incident) OVER (ORDER BY window_end) AS incident
 FROM _store.windows WHERE changed;
 
--- What is needed to read a source again: see intake/source.py.
-CREATE TABLE _store.source_shapes (source_id INTEGER, shape VARCHAR);
+-- See intake/source.py. `recheck`: look at the file again even if it has not changed.
+CREATE TABLE _store.source_shapes (
+    source_id INTEGER, held_back BOOLEAN, shape VARCHAR, recheck BOOLEAN
+);
 -- A pass is one merge of some sources, as far as through_us. A run makes one at most.
 CREATE TABLE _store.passes (
     run_id INTEGER, source_ids VARCHAR, hold_us BIGINT, through_us BIGINT, sealed BOOLEAN

@@ -23,6 +23,8 @@ def state_column(state: str) -> str:
 
 
 def create_views(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    # A bank that was replaced before its first sample has left nothing to show.
+    banks = banks[max(i for i, bank in enumerate(banks) if bank.since_us is None) :]
     _estimates(db, banks)
     _windows(db, banks)
     _evidence(db, banks)

@@ -1,0 +1,152 @@
+"""Stepping through the waiting rows, with one transaction for each chunk."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from estimator.bank import Bank
+from estimator.errors import TruetagError
+from estimator.state import State
+from estimator.step import step
+from pipeline.intake.counts import Counts
+from pipeline.intake.feed import Portion, feed, sealed
+from pipeline.intake.grid import Grid
+from pipeline.intake.source import merged_rows
+from pipeline.run.ahead import ahead
+from pipeline.run.horizon import Horizon, find_horizon
+from pipeline.run.request import RunRequest, Watcher
+from pipeline.run.service import bank_in_service
+from pipeline.store import checkpoints, runs, sources
+from pipeline.store.alerts import Alert, add_alerts
+from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
+from pipeline.store.connection import Turns, reading, transaction
+from pipeline.store.fingerprints import add_fingerprints, fingerprint_rows
+from pipeline.store.results import StoredRows, add_results, stored_rows
+
+
+@dataclass(frozen=True)
+class _Commit:
+    """All that one transaction writes."""
+
+    results: StoredRows | None  # None if the rows completed no sample
+    first_alert_us: int | None
+    fingerprints: pa.Table
+    position: Checkpoint
+    keep_previous: bool  # the position before this chunk becomes a checkpoint
+    through_us: int
+    sealed: bool
+    counts: Counts  # of the whole run so far
+    span_us: tuple[int, int] | None
+
+
+def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
+    """Estimate and judge what `take_in_logs` left waiting. Returns the number of samples."""
+    with reading(request.db) as db:
+        point, bank = checkpoints.position(db), bank_in_service(db)
+        grid = Grid.from_json(point.grid)
+        slack = grid.period_us + request.hold_us
+        recent = sources.recent_sources(db, None if grid.last_us is None else grid.last_us - slack)
+        half_written = sources.has_incomplete(db, run_id)
+        kept = checkpoints.samples_at_last_checkpoint(db)
+    horizon = find_horizon(recent, grid, request, half_written=half_written)
+    for warning in horizon.warnings:
+        watcher.warning(warning)
+    if not horizon.sources and not _should_seal(request, horizon, grid):
+        return 0
+
+    total = sum(stored.source.rows for stored in horizon.sources)
+    counts = Counts()
+    with ExitStack() as stack:
+        turns = Turns(request.db, stack)
+        source_ids = [stored.source_id for stored in horizon.sources]
+        runs.add_pass(turns.connection(), run_id, source_ids, request.hold_us)
+        portions = stack.enter_context(closing(ahead(_portions(request, horizon, grid))))
+        steps = _steps(bank, replace(point, run_id=run_id), kept, portions)
+        for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
+            for alert in _write(turns.connection(), commit):
+                watcher.alert(alert)
+            counts = commit.counts
+            watcher.progress("Analysing rows", min(counts.rows_read, total), total)
+            turns.pause_if_due()
+        sources.mark_read(turns.connection(), horizon.through_us)
+    watcher.progress("Analysing rows", total, total)
+    return counts.samples
+
+
+def _portions(request: RunRequest, horizon: Horizon, grid: Grid) -> Iterator[Portion]:
+    rows = merged_rows([stored.source for stored in horizon.sources], grid.tags, grid.last_us)
+    try:
+        for portion in feed(
+            rows,
+            grid,
+            hold_us=request.hold_us,
+            through_us=horizon.through_us,
+            chunk_rows=request.chunk_rows,
+        ):
+            grid = portion.grid
+            yield portion
+    except OSError as error:
+        raise TruetagError(f"{error}. What was committed is safe: run again.") from error
+    if _should_seal(request, horizon, grid):
+        yield sealed(grid, request.hold_us)
+
+
+def _should_seal(request: RunRequest, horizon: Horizon, grid: Grid) -> bool:
+    """Whether the last sample, which lacks some tags, is all the same complete."""
+    if not (grid.is_open and horizon.complete):
+        return False
+    if not request.wait_us:
+        return True
+    # In a wide row, or under --hold, a tag without a value is no sign of more rows to come.
+    rows_are_whole = request.hold_us > 0 or all(s.source.shape.wide for s in horizon.sources)
+    return bool(horizon.sources) and rows_are_whole and not grid.is_scattered
+
+
+def _steps(
+    bank: Bank, point: Checkpoint, kept: int, portions: Iterable[Portion]
+) -> Iterator[_Commit]:
+    state, period = State.from_bytes(bank, point.state), bank.plant.period_us
+    counts, span = Counts(), None
+    for portion in portions:
+        index = portion.chunk.index
+        results, first_alert, keep = None, None, False
+        if len(index):
+            state, estimates, verdicts = step(bank, state, portion.chunk)
+            results = stored_rows(bank.plant, point.bank_id, estimates, verdicts)
+            if verdicts.changed.any():
+                first_alert = int(verdicts.end[verdicts.changed][0]) * period
+            keep = point.samples > kept and point.samples + len(index) > kept + CHECKPOINT_SAMPLES
+            kept = point.samples if keep else kept
+            span = (span[0] if span else int(index[0]) * period, int(index[-1]) * period)
+            point = replace(point, samples=point.samples + len(index), next_us=span[1] + period)
+        point = replace(point, state=state.to_bytes(), grid=portion.grid.to_json())
+        counts += portion.counts
+        yield _Commit(
+            results=results,
+            first_alert_us=first_alert,
+            fingerprints=fingerprint_rows(portion.rows, point.bank_id),
+            position=point,
+            keep_previous=keep,
+            through_us=portion.grid.last_us or 0,
+            sealed=not len(portion.rows.time),
+            counts=counts,
+            span_us=span,
+        )
+
+
+def _write(db: DuckDBPyConnection, commit: _Commit) -> list[Alert]:
+    run_id = commit.position.run_id
+    with transaction(db):
+        if commit.results:
+            add_results(db, commit.results)
+        add_fingerprints(db, commit.fingerprints)
+        if commit.keep_previous:
+            checkpoints.keep_position(db)
+        checkpoints.set_position(db, commit.position)
+        runs.extend_pass(db, run_id, commit.through_us, sealed=commit.sealed)
+        sources.mark_read(db, commit.through_us - 1)
+        runs.set_counts(db, run_id, commit.counts, commit.span_us)
+        return [] if commit.first_alert_us is None else add_alerts(db, commit.first_alert_us)

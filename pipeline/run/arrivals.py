@@ -1,0 +1,195 @@
+"""Finding the files that are new or changed, and recording what each one holds."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from estimator.errors import InputError
+from pipeline.intake.grid import Grid
+from pipeline.intake.load import reader_complaint, require_tags
+from pipeline.intake.period import is_slower, period_complaint
+from pipeline.intake.source import Source, file_hash, survey
+from pipeline.logs.errors import CorruptLogError, IncompleteLogError
+from pipeline.logs.find import find_logs
+from pipeline.logs.options import ReadOptions
+from pipeline.run.horizon import is_recent
+from pipeline.run.overlap import compare_with_history
+from pipeline.run.request import RunRequest, Watcher
+from pipeline.store import sources as records
+from pipeline.store.banks import stored_banks
+from pipeline.store.checkpoints import position
+from pipeline.store.connection import reading, transaction, writing
+from pipeline.store.sources import UNUSABLE, Arrival, KnownFile, SourceStatus
+
+
+@dataclass
+class _Changes:
+    """What is to be recorded, all in one transaction."""
+
+    arrivals: list[Arrival] = field(default_factory=list)
+    statuses: dict[int, tuple[SourceStatus, str | None]] = field(default_factory=dict)
+    touched: dict[int, int] = field(default_factory=dict)  # source: its new modification time
+    unusable: dict[Path, tuple[str, str]] = field(default_factory=dict)  # its status and problem
+
+
+def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
+    """Survey and record every new or changed file. Returns how many there were."""
+    paths = find_logs(request.logs)
+    with reading(request.db) as db:
+        known, point, bank = records.known_files(db), position(db), stored_banks(db)[-1]
+        waiting = records.recent_sources(db, None)
+    grid = Grid.from_json(point.grid)
+
+    # Rows that an earlier run left waiting come first, whether or not their file is named again.
+    options = {stored.source.path: stored.source.options for stored in waiting}
+    options |= dict.fromkeys(paths, request.options)
+    changes = _Changes()
+    due = [p for p in options if _is_due(p, known.get(str(p)), options[p], request, changes)]
+    for done, path in enumerate(due):
+        watcher.progress("Reading files", done, len(due))
+        _look_at(path, known.get(str(path)), options[path], request, grid, changes)
+        watcher.progress("Reading files", done + 1, len(due))
+
+    fresh = [a.source for a in changes.arrivals if a.source and a.status not in UNUSABLE]
+    if point.next_us == bank.since_us:  # the bank has not had a sample yet
+        unchanged = [s.source for s in waiting if s.source_id not in changes.statuses]
+        _check_first_logs(request, grid, changes, [*unchanged, *fresh])
+    if changes.arrivals or changes.statuses or changes.touched:
+        _record(request.db, run_id, changes)
+    _check_something_is_usable(request, paths, changes, first_run=not point.samples)
+
+    if not paths:
+        watcher.warning(f"{', '.join(request.logs)}: no log files there.")
+    for warning in (
+        *(problem for _, problem in changes.statuses.values()),
+        *(arrival.problem for arrival in changes.arrivals),
+        period_complaint(fresh, grid.period_us, request.hold_us),
+    ):
+        if warning:
+            watcher.warning(warning)
+    return len(changes.arrivals)
+
+
+def _is_due(
+    path: Path, known: KnownFile | None, options: ReadOptions, request: RunRequest, into: _Changes
+) -> bool:
+    """Whether a file must be read. What can be settled without reading it is settled here."""
+    try:
+        stat = path.stat()
+    except OSError as error:
+        if known and known.status == SourceStatus.WAITING:
+            problem = f"{path}: {error.strerror}, and some of its rows had not been analysed."
+            into.statuses[known.source_id] = (SourceStatus.LOST, problem)
+        return False
+    if known is None or known.size != stat.st_size or known.status == SourceStatus.LOST:
+        return True
+    if known.recheck or (known.status != SourceStatus.READ and known.options != options.to_json()):
+        return True
+    if known.held_back and not is_recent(stat.st_mtime_ns, request.wait_us):
+        return True
+    if known.modified_ns != stat.st_mtime_ns:
+        if known.sha256 is None or not os.access(path, os.R_OK):
+            return True
+        if file_hash(path, stat.st_size) != known.sha256:
+            return True
+        into.touched[known.source_id] = stat.st_mtime_ns
+    if known.status in UNUSABLE:
+        into.unusable[path] = (known.status, known.problem or "")
+    if known.status == SourceStatus.INCOMPLETE:
+        problem = f"{known.problem} It has not grown since the last run, so runs go on without it."
+        into.statuses[known.source_id] = (SourceStatus.CORRUPT, problem)
+    return False
+
+
+def _look_at(
+    path: Path,
+    known: KnownFile | None,
+    options: ReadOptions,
+    request: RunRequest,
+    grid: Grid,
+    into: _Changes,
+) -> None:
+    try:
+        stat = path.stat()
+    except OSError:  # a file that was being written under this name has been renamed
+        return
+    arrival = Arrival(path, stat.st_size, stat.st_mtime_ns, options, SourceStatus.CORRUPT)
+    growing = is_recent(stat.st_mtime_ns, request.wait_us)
+    try:
+        source = survey(path, options, grid.tags, growing=growing)
+    except IncompleteLogError as error:
+        arrival.problem = str(error)
+        arrival.status = SourceStatus.INCOMPLETE if growing else SourceStatus.CORRUPT
+    except CorruptLogError as error:
+        # A permission or a network share can come right without the file changing.
+        arrival.problem, arrival.recheck = str(error), isinstance(error.__cause__, OSError)
+    else:
+        arrival = _readable(source, known, request, grid)
+
+    if arrival.status in UNUSABLE:
+        into.unusable[path] = (arrival.status, arrival.problem or "")
+    if known and known.status == SourceStatus.WAITING:
+        into.statuses[known.source_id] = (SourceStatus.SUPERSEDED, None)
+    failure = (arrival.size, arrival.modified_ns, arrival.problem)
+    if arrival.source or not known or (known.size, known.modified_ns, known.problem) != failure:
+        into.arrivals.append(arrival)
+
+
+def _readable(source: Source, known: KnownFile | None, request: RunRequest, grid: Grid) -> Arrival:
+    path = source.path
+    arrival = Arrival(path, source.size, source.modified_ns, source.options, SourceStatus.READ)
+    arrival.source = source
+    if not source.shape.tags and not source.held_back:
+        arrival.status = SourceStatus.IGNORED
+        arrival.problem = f"{path}: has none of the plant's tags. Check that it is this plant's."
+        return arrival
+    if source.rows and (grid.last_us is None or source.last_us >= grid.last_us):
+        arrival.status = SourceStatus.WAITING
+    earlier = None
+    if known:
+        with reading(request.db) as db:
+            earlier = records.source_by_id(db, known.source_id)
+    arrival.overlap, changed = compare_with_history(request.db, grid, source, earlier)
+    unfinished = (
+        f"{path}: its last line has no line end, and waits for one. If the file is finished, "
+        "run with --wait 0."
+    )
+    problems = (changed, reader_complaint(source), source.held_back and unfinished)
+    arrival.problem = "\n".join(problem for problem in problems if problem) or None
+    return arrival
+
+
+def _check_first_logs(
+    request: RunRequest, grid: Grid, changes: _Changes, usable: list[Source]
+) -> None:
+    """Refuse logs that do not suit the bank before they fill the database with gaps."""
+    readable = usable or [arrival.source for arrival in changes.arrivals if arrival.source]
+    if any(source.rows or not source.held_back for source in readable):
+        require_tags(readable, grid.tags)
+    if usable and all(is_slower(source, grid.period_us, request.hold_us) for source in usable):
+        raise InputError(period_complaint(usable, grid.period_us, request.hold_us))
+
+
+def _check_something_is_usable(
+    request: RunRequest, paths: list[Path], changes: _Changes, *, first_run: bool
+) -> None:
+    """A bad file among good ones is reported. If there are only bad ones, the input is bad."""
+    if not all(path in changes.unusable for path in paths):
+        return
+    if not paths and first_run and not any(Path(log).is_dir() for log in request.logs):
+        raise InputError(f"{', '.join(request.logs)}: no log files there. Check the path.")
+    named = any(Path(log).is_file() for log in request.logs)
+    for path in paths:
+        status, problem = changes.unusable[path]
+        if named or (first_run and status != SourceStatus.INCOMPLETE):
+            raise InputError(problem)
+
+
+def _record(db_path: Path, run_id: int, changes: _Changes) -> None:
+    with writing(db_path) as db, transaction(db):
+        for source_id, (status, problem) in changes.statuses.items():
+            records.set_status(db, source_id, status, problem)
+        if changes.touched:
+            records.set_modified(db, changes.touched)
+        if changes.arrivals:
+            records.add_arrivals(db, run_id, changes.arrivals)

@@ -1,0 +1,123 @@
+"""How far a run may go. Time only moves forward, so going too far makes rows to come late."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.intake.grid import Grid
+from pipeline.intake.source import TAIL_TIMES, Source
+from pipeline.run.request import RunRequest
+from pipeline.store.sources import SourceStatus, StoredSource
+from pipeline.times import spell_duration, spell_time
+
+# After a jump of this many periods, the new time is believed once so many rows agree on it.
+_JUMP_PERIODS = 100
+_WITNESSES = 10
+
+
+@dataclass(frozen=True)
+class Horizon:
+    through_us: int
+    sources: list[StoredSource]  # those with rows to take
+    complete: bool  # no file that is expected will add to the last sample
+    warnings: list[str]
+
+
+def is_recent(modified_ns: int, wait_us: int) -> bool:
+    """Whether a file changed so lately that its writer may not be done."""
+    return abs(time.time_ns() - modified_ns) < wait_us * 1000
+
+
+def find_horizon(
+    recent: Sequence[StoredSource], grid: Grid, request: RunRequest, *, half_written: bool
+) -> Horizon:
+    """`recent` holds the waiting sources, and the others that reach the grid's position."""
+    waiting = [stored for stored in recent if stored.status == SourceStatus.WAITING]
+    sources = [stored.source for stored in waiting]
+    end = _believable_end(sources, grid, request.hold_us)
+    warnings = [
+        f"{source.path}: its row at {spell_time(source.last_us)} is far ahead of the others. "
+        "It waits until later rows bear it out."
+        for source in sources
+        if source.last_us > end
+    ]
+    through = end
+    if half_written and (gap := _first_gap(sources, end, grid, request.hold_us)) < through:
+        through = gap
+        warnings.append(f"Rows after {spell_time(gap)} wait for a file that is half written.")
+    if behind := _furthest_behind([stored.source for stored in recent], end, grid, request):
+        reach = _reach(behind, end)
+        through = min(through, reach + (grid.period_us - 1) // 2)
+        warnings.append(
+            f"{behind.path}: ends at {spell_time(reach)}, before the files of other tags. Later "
+            f"rows wait for its sequel, for {spell_duration(request.wait_us)} at most. If there "
+            "is none, run with --wait 0."
+        )
+    due = [stored for stored in waiting if _has_rows(stored.source, grid.last_us, through)]
+    return Horizon(through, due, through == end, warnings)
+
+
+def _believable_end(sources: Sequence[Source], grid: Grid, hold_us: int) -> int:
+    """The latest time that is not a lone leap into the future."""
+    anchor = [] if grid.last_us is None else [grid.last_us]
+    times = np.unique([*anchor, *(time for source in sources for time in source.shape.tail)])
+    if not len(times):
+        return 0
+    pace = max([grid.period_us, *(source.shape.spacing_us or 0 for source in sources)])
+    stretches = np.split(times, np.flatnonzero(np.diff(times) > _JUMP_PERIODS * pace + hold_us) + 1)
+    # What precedes a tail is not known here, so its first time has to be believed.
+    believed = {*anchor, *(s.shape.tail[0] for s in sources if len(s.shape.tail) == TAIL_TIMES)}
+    for stretch in reversed(stretches):
+        if len(stretch) >= _WITNESSES or believed.intersection(stretch.tolist()):
+            return int(stretch[-1])
+    # A few rows and nothing before them: only the clock can tell.
+    first = stretches[0]
+    lone = len(first) == 1 and first[0] > time.time_ns() // 1000 + _JUMP_PERIODS * pace
+    return int(first[0] - 1 if lone else first[-1])
+
+
+def _first_gap(sources: Sequence[Source], end: int, grid: Grid, hold_us: int) -> int:
+    """The last time before a stretch that no file covers."""
+    reach = grid.last_us
+    for source in sorted(sources, key=lambda source: source.first_us):
+        if reach is not None and source.first_us > reach + 1.5 * grid.period_us + hold_us:
+            return reach
+        reach = _reach(source, end) if reach is None else max(reach, _reach(source, end))
+    return end
+
+
+def _furthest_behind(
+    sources: Sequence[Source], end: int, grid: Grid, request: RunRequest
+) -> Source | None:
+    """The file to wait for: the last of a series whose tags no other file carries further."""
+    reaches = [_reach(source, end) for source in sources]
+    furthest: dict[str, int] = {}
+    for source, reach in zip(sources, reaches, strict=True):
+        furthest |= {tag: max(reach, furthest.get(tag, reach)) for tag in source.shape.tags}
+    slack = grid.period_us - 1 + request.hold_us
+    for reach, source in sorted(zip(reaches, sources, strict=True), key=lambda pair: pair[0]):
+        if source.first_us > end or reach + slack >= end:
+            continue
+        if all(furthest[tag] == reach for tag in source.shape.tags):
+            ahead = (s for s, far in zip(sources, reaches, strict=True) if far > reach + slack)
+            if all(is_recent(other.modified_ns, request.wait_us) for other in ahead):
+                return source
+    return None
+
+
+def _reach(source: Source, end: int) -> int:
+    return max((time for time in source.shape.tail if time <= end), default=end)
+
+
+def _has_rows(source: Source, after_us: int | None, through_us: int) -> bool:
+    """Whether a source may have rows in a span, judged without reading it."""
+    if source.first_us > through_us:
+        return False
+    if after_us is None or source.last_us == after_us:
+        return True
+    tail = source.shape.tail
+    if tail[0] > after_us:
+        return through_us > after_us
+    return any(after_us < time <= through_us for time in tail)

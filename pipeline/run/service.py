@@ -1,0 +1,97 @@
+"""Putting a bank into service in a database."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from estimator.bank import Bank
+from estimator.errors import InputError
+from estimator.state import State
+from pipeline.bank_file import MAX_BYTES, bank_from_json, bank_to_json
+from pipeline.documents import read_bytes
+from pipeline.intake.grid import Grid
+from pipeline.run.request import RunRequest
+from pipeline.store.banks import StoredBank, add_bank, bank_text, stored_banks
+from pipeline.store.checkpoints import Checkpoint, keep_position, position, set_position
+from pipeline.store.sources import recheck_unread
+from pipeline.store.views import create_views
+from pipeline.times import spell_duration
+
+
+@dataclass(frozen=True)
+class BankFile:
+    bank: Bank
+    text: str
+    sha256: str
+
+
+def read_bank_file(path: Path) -> BankFile:
+    """Read a bank once, so that what is hashed, stored and run is one and the same."""
+    try:
+        data = read_bytes(path, MAX_BYTES)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    text = data.decode("utf-8-sig", errors="replace")
+    return BankFile(_parsed(text, str(path)), text, hashlib.sha256(data).hexdigest())
+
+
+def bank_in_service(db: DuckDBPyConnection) -> Bank:
+    stored = stored_banks(db)[-1]
+    return _parsed(bank_text(db, stored.bank_id), stored.path)
+
+
+def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) -> StoredBank:
+    """Make this the database's bank, if it is not already."""
+    bank, plant, earlier = file.bank, file.bank.plant, stored_banks(db)
+    if earlier and (
+        earlier[-1].sha256 == file.sha256 or bank_to_json(bank_in_service(db)) == bank_to_json(bank)
+    ):
+        return earlier[-1]
+
+    state, grid = State.initial(bank), Grid.initial(plant.period_us, plant.tags)
+    run_id, samples, next_us = 0, 0, None
+    if earlier and (point := position(db)).samples:
+        _check_succession(request, earlier[-1], plant.period_us)
+        old = bank_in_service(db)
+        state = State.succeeding(bank, old.plant, State.from_bytes(old, point.state))
+        grid = Grid.from_json(point.grid).for_tags(plant.tags)
+        run_id, samples, next_us = point.run_id, point.samples, point.next_us
+
+    stored = StoredBank(
+        bank_id=len(earlier) + 1,
+        sha256=file.sha256,
+        path=str(request.bank.absolute()),
+        plant=plant.name,
+        period_us=plant.period_us,
+        states=list(plant.states),
+        inputs=list(plant.inputs),
+        sensors=list(plant.sensors),
+        since_us=next_us,
+    )
+    add_bank(db, stored, file.text)
+    create_views(db, [*earlier, stored])
+    recheck_unread(db, everything=not samples)
+    start = Checkpoint(run_id, stored.bank_id, samples, next_us, state.to_bytes(), grid.to_json())
+    set_position(db, start)
+    keep_position(db)
+    return stored
+
+
+def _check_succession(request: RunRequest, old: StoredBank, period_us: int) -> None:
+    if old.period_us != period_us:
+        raise InputError(
+            f"{request.bank}: its period is {spell_duration(period_us)}, but {request.db} is on "
+            f"a grid of {spell_duration(old.period_us)}. Name a new database."
+        )
+    if not request.new_bank:
+        raise InputError(
+            f"{request.bank}: is not the bank that {request.db} uses ({old.path}, SHA-256 "
+            f"{old.sha256[:12]}). Add --new-bank to go on with this one from here, or name a new "
+            "database."
+        )
+
+
+_parsed = lru_cache(maxsize=1)(bank_from_json)  # each stage of a run asks for the same bank

@@ -1,0 +1,156 @@
+"""What a run found, for an operator."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.intake.counts import Counts
+from pipeline.store.alerts import Alert, Incident, latest_incidents
+from pipeline.store.banks import stored_banks
+from pipeline.store.connection import reading
+from pipeline.store.runs import run_counts
+from pipeline.times import spell_duration, spell_time
+
+_INCIDENTS_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class LatestWindow:
+    end_us: int
+    status: str
+    isolated: list[str]
+    suspects: list[str]
+    missing: list[str]
+
+
+@dataclass(frozen=True)
+class Summary:
+    plant: str
+    run_id: int
+    counts: Counts
+    span_us: tuple[int, int] | None  # the run's first and last sample
+    windows: dict[str, int]  # how many of each status the run completed
+    alerts: int  # raised by this run
+    latest: LatestWindow | None
+    incidents: list[Incident]  # the last few that this run saw, or that are still open
+    files: int  # new or changed
+    rows_repeated: int
+    rows_late: int
+    rows_rewritten: int
+    files_unreadable: int  # now, whichever run found them
+
+    def lines(self) -> list[str]:
+        lines = [f"{self.plant}, run {self.run_id}"]
+        if self.span_us:
+            first, last = self.span_us
+            lines += [
+                f"Covered:   {spell_time(first)} to {spell_time(last)} "
+                f"({spell_duration(last - first)}, {self.counts.samples:,} samples)",
+                "Windows:   "
+                + (", ".join(f"{n:,} {status}" for status, n in self.windows.items()) or "none"),
+                f"Alerts:    {self.alerts:,}",
+            ]
+        else:
+            lines.append("Covered:   nothing new")
+        lines.append(f"Status:    {self._status()}")
+        lines += self._incidents()
+        return lines + [f"Note:      {remark}" for remark in self._remarks()]
+
+    def _status(self) -> str:
+        if (window := self.latest) is None:
+            return "no window is complete yet"
+        text = f"{window.status} at {spell_time(window.end_us)}"
+        if window.status not in ("warmup", "no_data", "clear"):
+            text += f": {_finding(window.status, window.isolated, window.suspects)}"
+        return f"{text}; missing {', '.join(window.missing)}" if window.missing else text
+
+    def _incidents(self) -> list[str]:
+        lines = []
+        for incident in self.incidents:
+            started, ended = incident.started_us, incident.ended_us
+            when = f"since {spell_time(started)}, still open"
+            if ended is not None:
+                when = f"from {spell_time(started)} for {spell_duration(ended - started)}"
+            sensors = ", ".join(incident.sensors) or "no sensor isolated"
+            lines.append(f"Incident {incident.incident_id}: {sensors}, {when}")
+        if len(lines) == _INCIDENTS_SHOWN:
+            lines.insert(0, f"The last {_INCIDENTS_SHOWN} incidents; the table has them all.")
+        return lines or ["Incidents: none"]
+
+    def _remarks(self) -> list[str]:
+        sentences = (
+            (self.rows_repeated, "Rows skipped because an earlier run took them: {:,}."),
+            (self.rows_late, "Late rows, recorded in `sources` but not analysed: {:,}."),
+            (self.rows_rewritten, "Rewritten rows, recorded in `sources` but not analysed: {:,}."),
+            (self.files_unreadable, "Files that cannot be read: {:,}. See `sources`."),
+        )
+        return self.counts.remarks() + [text.format(n) for n, text in sentences if n]
+
+
+def spell_alert(alert: Alert) -> str:
+    """What an alert means, without its time."""
+    if alert.status != "clear":
+        return _finding(alert.status, alert.isolated, alert.suspects)
+    if alert.previous:
+        verb = "agrees" if len(alert.previous) == 1 else "agree"
+        return f"{', '.join(alert.previous)} {verb} with the other sensors again"
+    return "the sensors agree again"
+
+
+def summarise(db_path: Path, run_id: int) -> Summary:
+    with reading(db_path) as db:
+        counts, span = run_counts(db, run_id)
+        # A run completes the windows that end after its predecessor's last sample.
+        [(since,)] = db.execute(
+            "SELECT epoch_us(max(last_time)) FROM runs WHERE run_id < ?", [run_id]
+        ).fetchall()
+        bank = stored_banks(db)[-1]
+        since = -(2**62) if since is None else since + bank.period_us
+        windows = db.execute(
+            """SELECT status, count(*) FROM windows WHERE epoch_us(window_end) > ?
+            GROUP BY status ORDER BY 2 DESC, 1""",
+            [since],
+        ).fetchall()
+        latest = db.execute("""
+            SELECT epoch_us(window_end), status, isolated, suspects, missing FROM windows
+            WHERE window_end = (SELECT max(window_end) FROM _store.windows)""").fetchone()
+        [(alerts, first_incident)] = db.execute(
+            "SELECT count(*), min(incident_id) FROM alerts WHERE epoch_us(time) > ?", [since]
+        ).fetchall()
+        incidents = [
+            incident
+            for incident in latest_incidents(db, _INCIDENTS_SHOWN)
+            if incident.ended_us is None or (alerts and incident.incident_id >= first_incident)
+        ]
+        [(files, repeated, late, rewritten)] = db.execute(
+            """SELECT count(*), sum(rows_repeated), sum(rows_late), sum(rows_rewritten)
+            FROM sources WHERE run_id = ?""",
+            [run_id],
+        ).fetchall()
+        unreadable = db.execute("""
+            SELECT path FROM sources GROUP BY path
+            HAVING arg_max(status, source_id) = 'corrupt'""").fetchall()
+    return Summary(
+        plant=bank.plant,
+        run_id=run_id,
+        counts=counts,
+        span_us=span,
+        windows=dict(windows),
+        alerts=alerts,
+        latest=LatestWindow(*latest) if latest else None,
+        incidents=incidents,
+        files=files,
+        rows_repeated=repeated or 0,
+        rows_late=late or 0,
+        rows_rewritten=rewritten or 0,
+        files_unreadable=sum(Path(path).exists() for (path,) in unreadable),
+    )
+
+
+def _finding(status: str, isolated: list[str], suspects: list[str]) -> str:
+    if status == "isolated":
+        verb = "is" if len(isolated) == 1 else "are"
+        return f"{', '.join(isolated)} {verb} inconsistent with the other sensors"
+    suspected = f" (most suspect: {', '.join(suspects[:3])})" if suspects else ""
+    if status == "ambiguous":
+        return f"the sensors disagree, and several sets of them would explain it{suspected}"
+    return f"the readings do not fit the plant, whichever sensors are left out{suspected}"

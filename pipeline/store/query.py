@@ -1,0 +1,74 @@
+"""An analyst's query: read-only, over one database or over several as one."""
+
+import glob
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+from duckdb import DuckDBPyConnection, DuckDBPyRelation, StatementType
+
+from estimator.errors import InputError
+from pipeline.store.banks import stored_banks
+from pipeline.store.connection import attached, reading
+from pipeline.store.schema import PUBLIC_TABLES, literal
+
+_EXPLAIN = re.compile(r"\s*explain(\s+analy[sz]e)?\b", re.IGNORECASE)
+
+
+def plants_of(patterns: Sequence[str]) -> dict[str, Path]:
+    """Name each database after its plant; if two share a plant, after its file or its path."""
+    found: list[Path] = []
+    for pattern in patterns:
+        matches = [pattern] if Path(pattern).exists() else glob.glob(pattern)  # noqa: PTH207
+        found += map(Path, sorted(matches) or [pattern])
+    paths = list({path.resolve(): path for path in found}.values())
+    plants = []
+    for path in paths:
+        with reading(path) as db:
+            plants += [bank.plant for bank in stored_banks(db)[-1:]]
+    choices = (plants, [path.stem for path in paths], list(map(str, paths)))
+    names = next(names for names in choices if len(set(names)) == len(paths))
+    return dict(zip(names, paths, strict=True))
+
+
+@contextmanager
+def answer(databases: Path | Mapping[str, Path], query: str) -> Iterator[DuckDBPyRelation]:
+    """Yield the result. With named databases, every table gets the column `plant`."""
+    paths = [databases] if isinstance(databases, Path) else list(databases.values())
+    with attached(paths) as db:
+        if isinstance(databases, Path):
+            db.execute("USE db0")
+        else:
+            _unite(db, list(databases))
+        db.execute("SET temp_directory = ''; SET lock_configuration = true")
+        try:
+            _require_reading(db, query)
+            yield db.sql(query)
+        except duckdb.Error as error:
+            tables = f"The tables are {', '.join(PUBLIC_TABLES)}."
+            raise InputError(f"the query failed: {str(error).strip()}\n{tables}") from None
+
+
+def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:
+    for table in PUBLIC_TABLES:
+        columns = "* EXCLUDE (plant)" if table == "banks" else "*"
+        parts = (
+            f"SELECT {literal(plant)} AS plant, {columns} FROM db{number}.{table}"
+            for number, plant in enumerate(plants)
+        )
+        db.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
+
+
+def _require_reading(db: DuckDBPyConnection, query: str) -> None:
+    """A read-only database would still allow COPY, ATTACH and INSTALL, which write files."""
+    explained = _EXPLAIN.match(query)
+    statements = db.extract_statements(query[explained.end() :] if explained else query)
+    # PIVOT expands into statements without text, which make its columns' temporary types.
+    kinds = [s.type for s in statements if s.query or s.type != StatementType.CREATE]
+    if kinds != [StatementType.SELECT]:
+        raise InputError(
+            "`truetag sql` is read-only: give one SELECT (or DESCRIBE, SHOW, SUMMARIZE, EXPLAIN). "
+            "To change or save tables, work on a copy from `truetag export`."
+        )
