@@ -14,7 +14,7 @@ from pipeline.logs.tags import match_tags
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows in file order: their times may be unsorted or repeated.
+    """Rows whose times may be unsorted or repeated: a wide file's come in file order.
 
     A cell is a reading (a number, ±inf included), a bad reading (NaN: bad quality, text, NaN), or
     silent (NaN: an empty cell, another tag's row, a tag that the file does not have).
@@ -30,9 +30,10 @@ class Notes:
     """What was understood about a file. The counts are those of its latest `read`."""
 
     facts: dict[str, str] = field(default_factory=dict)  # such as "time zone": "UTC, assumed"
-    rows: int = 0
+    rows: int = 0  # the dropped ones included
     dropped_rows: Counter[str] = field(default_factory=Counter)  # by reason
     bad_values: Counter[str] = field(default_factory=Counter)  # by reason
+    examples: dict[str, str] = field(default_factory=dict)  # the first case of each reason
     held_back: bool = False  # the last line has no line end yet, and was left for later
 
 

@@ -2,12 +2,17 @@
 
 import codecs
 import json
+import re
 from dataclasses import asdict, dataclass
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from estimator.errors import InputError
+from pipeline.logs.zones import parse_zone
 
 _FORMAT = 1
+_TIME_FORMAT = (  # known codes, none of them twice, and a year among them
+    r"s|ms|us|ns|excel|filetime|ticks"
+    r"|(?=.*%[yY])(?!.*(%\w).*\1)([^%]|%[aAbBdfHIjmMpSyYzZ])+"
+)
 
 
 @dataclass(frozen=True)
@@ -25,14 +30,16 @@ class ReadOptions:
     missing_values: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.timezone is not None:
-            try:
-                ZoneInfo(self.timezone)
-            except (ZoneInfoNotFoundError, ValueError, OSError):
-                raise InputError(
-                    f"--timezone: unknown zone {self.timezone!r}. Use a name such as Europe/Berlin,"
-                    " America/Chicago or UTC."
-                ) from None
+        if self.timezone is not None and parse_zone(self.timezone) is None:
+            raise InputError(
+                f"--timezone: unknown zone {self.timezone!r}. Use a name such as Europe/Berlin or"
+                " America/Chicago, or a fixed offset such as UTC+01:00."
+            )
+        if self.time_format is not None and not re.fullmatch(_TIME_FORMAT, self.time_format):
+            raise InputError(
+                f"--time-format: {self.time_format!r} is neither strptime codes with a year, such"
+                " as '%y%m%d %H%M', nor one of s, ms, us, ns, excel, filetime and ticks."
+            )
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)

@@ -1,0 +1,1 @@
+"""Turning columns of cells into times, numbers and quality."""

@@ -1,0 +1,147 @@
+"""From a text file's bytes, gzipped or not and in any encoding, to blocks of whole lines."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError
+from pipeline.logs.limits import MAX_LINE_CHARACTERS
+
+BLOCK_BYTES = 1 << 21
+DAMAGED = "\ufffd"  # ends a cell that must not be read as a number
+_WESTERN = "utf-8 or cp1252"
+_BYTE_ORDER_MARKS = {  # longest first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "koi8_r", "cp866"]
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("truetag-cp1252", _as_cp1252)
+
+
+class Text:
+    """The first `size` bytes of a file, so that every pass sees the same while the file grows."""
+
+    def __init__(
+        self, path: Path, opener: Callable[[], BinaryIO], size: int, encoding: str | None
+    ) -> None:
+        self._path, self._opener, self._size = path, opener, size
+        self.encoding, self.encoding_grounds = self._choose_encoding(encoding)
+
+    def blocks(self) -> Iterator[str]:
+        """Lines ending in a line feed. Only the last block may lack one, and is then one line."""
+        if self.encoding == _WESTERN:  # a file that two systems appended to may hold both
+            decoder = codecs.getincrementaldecoder("utf-8")("truetag-cp1252")
+        else:
+            decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+        line_ends = io.IncrementalNewlineDecoder(decoder, translate=True)
+        rest, lines = "", 0
+        for chunk in self._chunks():
+            text = rest + _cleaned(line_ends.decode(chunk, final=not chunk))
+            self._check_lengths(text, lines)
+            block, line_end, rest = text.rpartition("\n")
+            if line_end:
+                lines += block.count("\n") + 1
+                yield block + line_end
+        if rest.strip():
+            yield rest
+
+    def _check_lengths(self, text: str, lines_before: int) -> None:
+        start = 0
+        while len(text) - start > MAX_LINE_CHARACTERS:
+            end = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
+            if end < 0:
+                line = lines_before + text.count("\n", 0, start) + 1
+                raise CorruptLogError(
+                    f"{self._path}, line {line}: longer than the limit of"
+                    f" {MAX_LINE_CHARACTERS:,} characters. Export fewer tags to a file."
+                )
+            start = end + 1
+
+    def _chunks(self) -> Iterator[bytes]:
+        """The unpacked bytes, and an empty chunk to end with."""
+        with self._opener() as file:
+            packed = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            if packed:
+                yield from self._unpacked(file)
+            else:
+                for start in range(0, self._size, BLOCK_BYTES):
+                    yield file.read(min(BLOCK_BYTES, self._size - start))
+        yield b""
+
+    def _unpacked(self, file: BinaryIO) -> Iterator[bytes]:
+        try:
+            with gzip.open(file) as unpacked:
+                yield from iter(lambda: unpacked.read(BLOCK_BYTES), b"")
+        except EOFError:
+            raise IncompleteLogError(
+                f"{self._path}: the gzip file stops short. Wait until it is written, or copy it"
+                " again."
+            ) from None
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise CorruptLogError(
+                f"{self._path}: the gzip file is damaged ({error}). Copy it again."
+            ) from None
+
+    def _choose_encoding(self, given: str | None) -> tuple[str, str]:
+        head = next(self._chunks())[:4096]
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if head.startswith(mark):
+                return encoding, ""
+        for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+            if zeros.count(0) > 0.6 * len(zeros) and head.count(0) < 1.2 * zeros.count(0):
+                return encoding, ""
+        if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
+            raise CorruptLogError(
+                f"{self._path}: neither text, Parquet nor xlsx. Export the log as one of those."
+            )
+        if given and not head.startswith(codecs.BOM_UTF8):
+            if codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
+                raise AmbiguousLogError(f"{self._path}: is not {given}. Leave out --encoding.")
+            return given, ", as given"
+        return self._detect_encoding()
+
+    def _detect_encoding(self) -> tuple[str, str]:
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        for number, chunk in enumerate(self._chunks()):
+            try:
+                text = decoder.decode(chunk)
+            except UnicodeDecodeError:
+                return _legacy_encoding(chunk), ", a guess (--encoding changes this)"
+            if number == 0 and len(text) > MAX_LINE_CHARACTERS and not re.search("[\r\n]", text):
+                break  # refused as soon as it is read
+        return "utf-8", ""
+
+
+def _legacy_encoding(chunk: bytes) -> str:
+    """Digits are the same in every code page, so a wrong guess can only misspell names."""
+    words = re.findall(rb"[\x80-\xff]+", chunk)
+    # Western words have an accent here and there; other scripts have whole words of high bytes.
+    if 2 * sum(len(word) for word in words if len(word) > 3) < sum(map(len, words)):
+        return _WESTERN
+    from charset_normalizer import from_bytes
+
+    phrases = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", chunk))
+    best = from_bytes(b" ".join(phrases), cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else _WESTERN
+
+
+def _cleaned(text: str) -> str:
+    if "\0" in text:  # a power cut leaves zeros, in the middle of a number as likely as not
+        text = re.sub("\0+", f"{DAMAGED}\n", text)
+    return text.replace("\ufeff", "").replace("\x1a", "")

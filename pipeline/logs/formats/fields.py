@@ -1,0 +1,51 @@
+"""Splitting lines into cells, one line at a time. Arrow does it faster where a block is regular."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+SPACES = " "  # as a separator: any run of blanks
+_MOST_LINES_IN_A_CELL = 20
+_BETWEEN_SPACES = re.compile(
+    r'"[^"]*"'
+    r"|\d+[-/.]\w+[-/.]\d+\s+\d\d?:[\d:.,+-]+(?:\s(?:[AP]M|UTC|GMT|[A-Z]{2,3}T|[-+]\d\d:\d\d)\b)*"
+    r"|(?i:date\s+time|datum\s+(?:uhr)?zeit)\b(?:\s\(\w+\))?"
+    r"|\S+(?:\s\[[^\]]*\])?"
+)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [cell.strip('"') for cell in _BETWEEN_SPACES.findall(line.lstrip("# "))]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The position and cells of each row that is not blank."""
+    position = 0
+    while position < len(lines):
+        length = _lines_in_record(lines, position, separator) if '"' in lines[position] else 1
+        cells = split_line(" ".join(lines[position : position + length]), separator)
+        if any(cells):
+            yield position, cells
+        position += length
+
+
+def _lines_in_record(lines: list[str], first: int, separator: str) -> int:
+    """A quoted cell may span lines, but a stray quote must not swallow the rows below it."""
+    if lines[first].count('"') % 2 == 0 or separator == SPACES:
+        return 1
+    if not re.search(rf'(^|[{separator}])"([^"]|"")*$', lines[first]):
+        return 1
+    for length, line in enumerate(lines[first + 1 : first + _MOST_LINES_IN_A_CELL], 2):
+        if re.search(r"\d:\d\d|\d{9}", line.partition('"')[0]) and separator in line:
+            return 1
+        if line.count('"') % 2:
+            return length
+    return 1

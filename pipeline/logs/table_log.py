@@ -1,0 +1,195 @@
+"""Reading a table as a log: the same steps for every format and layout."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, Ints
+from pipeline.logs.arrow import as_text, distinct
+from pipeline.logs.cells.numbers import parse_numbers
+from pipeline.logs.columns import Columns
+from pipeline.logs.errors import CorruptLogError
+from pipeline.logs.layout import Layout, ValueColumn, find_layouts
+from pipeline.logs.log_file import LogFile, Notes, Rows
+from pipeline.logs.options import ReadOptions
+from pipeline.logs.pivot import pivot, stack
+from pipeline.logs.readings import Readings, readings, sorted_readings
+from pipeline.logs.survey import blank_rows, row_labels, survey
+from pipeline.logs.table import Batch, Table, excerpt
+from pipeline.logs.tags import match_tags
+from pipeline.logs.timeline import NO_TIME, Timeline
+
+
+class TableLog(LogFile):
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.path, self.notes = table.path, Notes(dict(table.facts))
+        self._table, self._options = table, options
+
+    @cached_property
+    def tags(self) -> tuple[str, ...]:
+        return tuple(tag for part in self._parts for tag in part.findings.tags)
+
+    def span(self) -> tuple[int, int] | None:
+        spans = [span for part in self._parts if (span := part.timeline.span)]
+        return (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None
+
+    def read(
+        self, tags: Sequence[str], batch_rows: int, since_us: int | None = None
+    ) -> Iterator[Rows]:
+        notes = self.notes
+        notes.rows, notes.dropped_rows, notes.bad_values, notes.examples = (
+            0,
+            Counter(),
+            Counter(),
+            {},
+        )
+        places = np.full(len(self.tags), -1)  # of each of the file's tags among those asked for
+        for place, position in enumerate(match_tags(tags, self.tags, self.path)):
+            if position is not None:
+                places[position] = place
+        for part in self._parts:
+            own, places = np.split(places, [len(part.findings.tags)])
+            if len(self._parts) == 1 or (own >= 0).any():
+                yield from part.read(own, len(tags), batch_rows, since_us)
+
+    @cached_property
+    def _parts(self) -> list["_Part"]:
+        parts = []
+        self.notes.facts["layout"] = "no rows"
+        columns = Columns(self._table)
+        if self._table.has_rows:
+            layouts = find_layouts(columns, self._options)
+            parts = [_Part(columns, layout, self._options, self.notes) for layout in layouts]
+            if not any(part.findings.values for part in parts):
+                raise CorruptLogError(
+                    f"{self.path}: has times but no column of numbers. Export the values too."
+                )
+        if len(parts) > 1:
+            self.notes.facts["layout"] = "long, with a time column for each tag"
+        self.notes.held_back = self._table.held_back
+        return parts
+
+
+class _Part:
+    """The tags that share one time column."""
+
+    def __init__(
+        self, columns: Columns, layout: Layout, options: ReadOptions, notes: Notes
+    ) -> None:
+        self._table, self._layout, self._options, self._notes = (
+            columns.table,
+            layout,
+            options,
+            notes,
+        )
+        self.findings = survey(columns, layout, options)
+        notes.facts["time column"] = columns.listing(list(layout.times.columns))
+        notes.facts.update(self.findings.facts)
+        self.timeline = Timeline(self._table, layout, options.timezone, notes.facts)
+
+    def read(
+        self, places: Ints, height: int, batch_rows: int, since_us: int | None
+    ) -> Iterator[Rows]:
+        places = places.reshape(len(self.findings.prefixes), len(self.findings.values))
+        wanted = np.flatnonzero((places >= 0).any(axis=0))
+        values, places = [self.findings.values[at] for at in wanted], places[:, wanted]
+        needed = {*self._layout.times.columns, *self._layout.labels}
+        needed.update(at for value in values for at in (value.position, *value.qualities))
+        stored = self.timeline.stored_column
+        since = None if stored is None or since_us is None else (stored, since_us)
+        timed = map(self._timed, self._table.batches(sorted(needed), batch_rows, since))
+        if self.findings.is_long:
+            # Sorted here, since a file that goes tag by tag would make rows of nearly all silence.
+            unsorted = (
+                self._long(time, batch, values, places) for time, batch in timed if len(time)
+            )
+            with sorted_readings(unsorted) as batches:
+                for sorted_batch in batches:
+                    yield from pivot(sorted_batch, height, batch_rows)
+            return
+        for time, batch in timed:
+            cells = {
+                place: self._values(batch, value)
+                for place, value in zip(places.ravel(), values, strict=True)
+            }
+            yield from stack(time, cells, height, batch_rows)
+
+    def _timed(self, batch: Batch) -> tuple[Ints, Batch]:
+        """The rows that have a time, and their times. The others are counted."""
+        notes = self._notes
+        notes.rows += len(batch.lines) + len(batch.misshapen)
+        for line, text in batch.misshapen:
+            self._count(notes.dropped_rows, "cells that do not fit the columns", 1, line, text)
+        time, dropped = self.timeline.times(batch)
+        dropped = {reason: rows for reason, rows in dropped.items() if rows.any()}
+        for reason, rows in dropped.items():
+            lost = batch.where(rows)
+            if reason == NO_TIME:
+                lost = lost.where(~blank_rows(lost))
+                notes.rows -= int(rows.sum()) - len(lost.lines)
+            if len(lost.lines):
+                cell = str(self._layout.times.text(lost)[0])
+                self._count(notes.dropped_rows, reason, len(lost.lines), lost.lines[0], cell)
+        if not dropped:
+            return time, batch
+        kept = ~np.any(list(dropped.values()), axis=0)
+        return time[kept], batch.where(kept)
+
+    def _long(self, time: Ints, batch: Batch, columns: list[ValueColumn], places: Ints) -> Readings:
+        labels, rows = row_labels(self._layout, batch)
+        series = np.array([self.findings.series.get(label, -1) for label in labels])[rows]
+        if (markers := series < 0).any():
+            row = int(markers.argmax())
+            count, label = int(markers.sum()), labels[rows[row]]
+            self._count(self._notes.dropped_rows, "not a tag", count, batch.lines[row], label)
+        kept = np.append((places >= 0).any(axis=1), False)[series]
+        if not kept.all():
+            time, batch, series = time[kept], batch.where(kept), series[kept]
+        values = np.empty((len(time), len(columns)))
+        stated = places[series] >= 0
+        for at, column in enumerate(columns):
+            values[:, at], silent = self._values(batch, column)
+            # A row that names one tag and gives no value says that the tag has none.
+            if silent is not None and len(self.findings.values) > 1:
+                stated[:, at] &= ~silent
+        return readings(np.repeat(time, stated.sum(axis=1)), places[series][stated], values[stated])
+
+    def _values(self, batch: Batch, column: ValueColumn) -> tuple[Floats, Flags | None]:
+        """A column's values, bad ones as NaN, and its silent cells."""
+        at, findings = column.position, self.findings
+        numbers = parse_numbers(
+            batch.columns[at], findings.marks.get(at), findings.units.get(at, "")
+        )
+        values, silent = numbers.values, numbers.empty
+        bad: list[tuple[str, Flags | None, int]] = []
+        for quality in column.qualities:
+            flags, rows = distinct(as_text(batch.columns[quality]))
+            is_bad = np.array([flag not in findings.good[quality] for flag in flags], bool)
+            bad.append(("bad quality", is_bad[rows], quality))
+        bad.append(("not a number", numbers.text, at))
+        if self._options.missing_values:
+            bad.append(("a --missing-value", np.isin(values, self._options.missing_values), at))
+        if at in self._table.null_is_bad:
+            bad.append(("bad when imported", silent, at))
+
+        counted = None
+        for reason, cells, source in bad:
+            if (
+                cells is not None
+                and (cells := cells if counted is None else cells & ~counted).any()
+            ):
+                row = int(cells.argmax())
+                cell = str(batch.columns[source][row])
+                self._count(
+                    self._notes.bad_values, reason, int(cells.sum()), batch.lines[row], cell
+                )
+                counted = cells if counted is None else counted | cells
+        if counted is None:
+            return values, silent
+        return np.where(counted, np.nan, values), None if silent is None else silent & ~counted
+
+    def _count(self, counts: Counter[str], reason: str, number: int, line: int, text: str) -> None:
+        counts[reason] += number
+        self._notes.examples.setdefault(reason, f"{self._table.row_word} {line}: {excerpt(text)}")

@@ -1,0 +1,115 @@
+"""Each row's time in UTC."""
+
+from datetime import datetime, timedelta, tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from estimator.arrays import Flags, Ints
+from pipeline.logs.cells.local_time import (
+    SECOND,
+    UNKNOWN,
+    RepeatedHours,
+    choose_zone,
+    offsets_us,
+)
+from pipeline.logs.cells.times import Stamps, in_us
+from pipeline.logs.errors import AmbiguousLogError
+from pipeline.logs.layout import Layout
+from pipeline.logs.survey import SCAN_ROWS, row_labels
+from pipeline.logs.table import Batch, Table
+
+NO_TIME = "no readable time"
+UNPLACED = "in the hour that the clocks repeat, and nothing shows which time round"
+
+
+class Timeline:
+    def __init__(
+        self, table: Table, layout: Layout, timezone: str | None, facts: dict[str, str]
+    ) -> None:
+        self._table, self._layout, self._timezone, self._facts = table, layout, timezone, facts
+        facts["time zone"] = "given with each time"
+
+    def times(self, batch: Batch) -> tuple[Ints, dict[str, Flags]]:
+        """The times in µs, and by reason the rows that have none."""
+        stamps = self._layout.times.parse(batch)
+        dropped = {} if stamps.unreadable is None else {NO_TIME: stamps.unreadable}
+        if stamps.local is False or not len(local := _local_rows(stamps)):
+            return stamps.us, dropped
+        if self._fixed_offset_us == 0:
+            return stamps.us, dropped
+        us = stamps.us.copy()
+        if self._fixed_offset_us is not None:
+            us[local] -= self._fixed_offset_us
+            return us, dropped
+        offsets, after = offsets_us(us[local], self._zone)
+        repeated = np.flatnonzero(offsets > after)
+        rounds = self._repeated_hours.rounds(batch.lines[local[repeated]])
+        offsets[repeated] = np.where(rounds == SECOND, after[repeated], offsets[repeated])
+        us[local] -= offsets
+        dropped[UNPLACED] = np.zeros(len(us), bool)
+        dropped[UNPLACED][local[repeated]] = rounds == UNKNOWN
+        return us, dropped
+
+    @cached_property
+    def span(self) -> tuple[int, int] | None:
+        if self.stored_column is not None and (span := self._table.stored_span(self.stored_column)):
+            return span
+        ends = []
+        for batch in self._table.batches(self._layout.times.columns, SCAN_ROWS):
+            us, dropped = self.times(batch)
+            us = us[~np.any(list(dropped.values()), axis=0)] if dropped else us
+            ends += [int(us.min()), int(us.max())] if len(us) else []
+        return (min(ends), max(ends)) if ends else None
+
+    @cached_property
+    def stored_column(self) -> int | None:
+        """The time column, if it is stored in UTC so that the file's own index of it holds."""
+        column, *others = self._layout.times.columns
+        kind = self._table.types[column]
+        if others or not hasattr(kind, "tz"):
+            return None
+        return column if kind.tz is not None or self._fixed_offset_us == 0 else None
+
+    @cached_property
+    def _zone(self) -> tzinfo:
+        name = " ".join(self._table.names[at] for at in self._layout.times.columns)
+        zone, self._facts["time zone"] = choose_zone(self._table, name, self._timezone)
+        return zone
+
+    @cached_property
+    def _fixed_offset_us(self) -> int | None:
+        offset = self._zone.utcoffset(None)
+        return None if offset is None else in_us(offset)
+
+    @cached_property
+    def _repeated_hours(self) -> RepeatedHours:
+        hours = RepeatedHours()
+        series: dict[str, int] = {}
+        for batch in self._table.batches(
+            [*self._layout.times.columns, *self._layout.labels], SCAN_ROWS
+        ):
+            stamps = self._layout.times.parse(batch)
+            local = _local_rows(stamps)
+            before, after = offsets_us(stamps.us[local], self._zone)
+            if (before < after).any():
+                row = local[(before < after).argmax()]
+                self._refuse_skipped(batch.lines[row], int(stamps.us[row]))
+            labels, rows = row_labels(self._layout, batch)
+            ids = np.array([series.setdefault(label, len(series)) for label in labels], np.int64)
+            hours.observe(batch.lines[local], stamps.us[local], ids[rows[local]], before > after)
+        hours.settle()
+        return hours
+
+    def _refuse_skipped(self, line: int, local_us: int) -> None:
+        wall = datetime(1970, 1, 1) + timedelta(microseconds=local_us)
+        winter = wall.replace(tzinfo=self._zone).strftime("%z")
+        raise AmbiguousLogError(
+            f"{self._table.place(line)}: {wall} does not exist in {self._zone}, where the clocks"
+            f" went forward. If the logger ignores summer time, give --timezone UTC{winter}."
+        )
+
+
+def _local_rows(stamps: Stamps) -> Ints:
+    readable = np.ones(len(stamps.us), bool) if stamps.unreadable is None else ~stamps.unreadable
+    return np.flatnonzero(readable & stamps.local)
