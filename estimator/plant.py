@@ -1,7 +1,7 @@
 """The plant: its model, its sensors and how its windows are judged."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -77,6 +77,10 @@ class Plant:
     def mid_slope_A(self) -> Floats:
         """A of the linear plant that has those middle slopes."""
         return self.A + (self.G * self.mid_slope) @ self.H
+
+    def withstanding(self, q: int) -> "Plant":
+        """The same plant with another max_attacked."""
+        return replace(self, max_attacked=q, attacked=q, method=self.method if q else "consistency")
 
     def advance(self, x: Floats, u: Floats) -> Floats:
         """x⁺ without disturbance. Leading axes of x and u broadcast."""

@@ -1,6 +1,6 @@
 """Which subsets of the sensors get an observer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from math import comb
 
@@ -56,6 +56,11 @@ def mask_of(sensors: Iterable[int]) -> int:
 
 def names_in(mask: int, names: tuple[str, ...]) -> list[str]:
     return [name for i, name in enumerate(names) if mask >> i & 1]
+
+
+def spell_subsets(plant: Plant, subsets: Sequence[Subset], most: int) -> str:
+    named = ["{" + ", ".join(plant.sensors[i] for i in subset) + "}" for subset in subsets[:most]]
+    return ", ".join(named) + (f" and {len(subsets) - most:,} more" if len(subsets) > most else "")
 
 
 def _left_out(plant: Plant) -> list[int]:

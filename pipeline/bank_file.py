@@ -9,7 +9,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.bank import Bank
-from estimator.errors import InputError
+from estimator.errors import InputError, blaming
 from estimator.observer import Observer
 from estimator.plant import Plant
 from estimator.thresholds import Calibration
@@ -44,10 +44,8 @@ class _BankFile(Section):
 
 
 def read_bank(path: Path) -> Bank:
-    try:
+    with blaming(path):
         data = read_bytes(path, MAX_BYTES)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return bank_from_json(data, str(path))
 
 
@@ -63,10 +61,8 @@ def bank_from_json(text: str | bytes, origin: str) -> Bank:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin}: is not a bank ({error}); {remedy}") from None
-    try:
+    with blaming(origin):
         check_format(document, FORMAT)
-    except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
     try:
         file = validated(_BankFile, document)
         plant = plant_from_document(file.plant)

@@ -1,7 +1,9 @@
 """What the readers of plant, bank and fleet files share: limits, versions and clear errors."""
 
+import codecs
 import json
 import re
+import tomllib
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from estimator.errors import InputError
 from pipeline.text import printable
 
+MAX_TOML_BYTES = 10_000_000
 _LINE = 100
 
 
@@ -32,6 +35,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
             return file.read(limit)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}): check the path") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Text as editors save it: with or without a byte-order mark, with any line ends."""
+    data = read_bytes(path, limit)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return re.sub("\r+\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8: save the file as UTF-8") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}; correct that line") from None
 
 
 def check_format(document: Any, newest: int, *, optional: bool = False) -> None:

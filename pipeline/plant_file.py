@@ -1,8 +1,6 @@
 """Plant files: TOML that people write. Banks hold the same document as JSON."""
 
-import codecs
 import re
-import tomllib
 from dataclasses import asdict, fields
 from decimal import Decimal
 from pathlib import Path
@@ -12,14 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from estimator.arrays import Floats
-from estimator.errors import InputError
+from estimator.errors import InputError, blaming
 from estimator.nonlinearities import CATALOGUE, Nonlinearity
 from estimator.plant import DEFAULT_FALSE_ALARM_RATE, Plant
 from pipeline.atomic import replacing
-from pipeline.documents import Section, check_format, read_bytes, to_toml, validated
+from pipeline.documents import Section, check_format, read_toml, to_toml, validated
 
 FORMAT = 1
-MAX_BYTES = 10_000_000
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
 
 _MICROSECONDS = {
@@ -88,24 +85,8 @@ class _PlantFile(Section):
 
 
 def read_plant(path: Path) -> Plant:
-    try:
+    with blaming(path):
         return plant_from_document(read_toml(path))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """Parse TOML as editors save it: with or without a byte-order mark, with any line ends."""
-    data = read_bytes(path, MAX_BYTES)
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(re.sub("\r+\n?", "\n", text))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8: save the file as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}; correct that line") from None
 
 
 def write_plant(plant: Plant, path: Path, comment: str = "") -> None:
@@ -232,7 +213,7 @@ def _vector(values: list[float] | None, size: int, default: float) -> Floats:
 
 
 def _nonlinearity(position: int, entry: Any) -> Nonlinearity:
-    try:
+    with blaming(f"model.f, entry {position + 1}"):
         given = validated(_Function, {"name": entry} if isinstance(entry, str) else entry)
         if given.name not in CATALOGUE:
             raise InputError(f"{given.name!r} is unknown: choose from {', '.join(CATALOGUE)}")
@@ -242,8 +223,6 @@ def _nonlinearity(position: int, entry: Any) -> Nonlinearity:
             keys = "".join(f", {key} = [...]" for key in needed)
             raise InputError(f'write it as {{ name = "{given.name}"{keys} }}')
         return kind(*(tuple(getattr(given, key)) for key in needed))
-    except InputError as error:
-        raise InputError(f"model.f, entry {position + 1}: {error}") from None
 
 
 def _as_lists(value: Any) -> Any:

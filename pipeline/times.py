@@ -1,10 +1,24 @@
 """Times, which are microseconds since 1970 UTC everywhere inside, as people read them."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+
+from estimator.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1)
 _UNITS = (("d", 86_400_000_000), ("h", 3_600_000_000), ("min", 60_000_000), ("s", 1_000_000))
+
+
+def parse_time(text: str) -> int:
+    """A time that someone typed, in ISO 8601 or as `spell_time` gives it. UTC by default."""
+    try:
+        moment = datetime.fromisoformat(text.strip().removesuffix("UTC").rstrip())
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a time: write it as 2026-03-01T12:00:00, in UTC or with an offset"
+        ) from None
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH.replace(tzinfo=UTC)
+    return since // timedelta(microseconds=1)
 
 
 def spell_time(microseconds: int) -> str:

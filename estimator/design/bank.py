@@ -14,7 +14,7 @@ from estimator.design.riccati import resolution, solve_riccati
 from estimator.errors import InputError
 from estimator.observer import Observer
 from estimator.plant import Plant
-from estimator.subsets import Subset, bank_subsets
+from estimator.subsets import Subset, bank_subsets, spell_subsets
 
 Progress = Callable[[int, int], None]
 
@@ -128,12 +128,7 @@ def _observer(stack: ErrorDynamics, o: int, gamma: float, gamma_w: float) -> Obs
 
 
 def _explain_failure(plant: Plant, failed: list[Subset]) -> str:
-    named = "; ".join(
-        "{" + ", ".join(plant.sensors[i] for i in subset) + "}"
-        for subset in failed[:_NAMED_FAILURES]
-    )
-    if len(failed) > _NAMED_FAILURES:
-        named += f"; and {len(failed) - _NAMED_FAILURES:,} more subsets"
+    named = spell_subsets(plant, failed, _NAMED_FAILURES)
     slopes = ", or narrow the ranges in model.f" if plant.f else ""
     if len(failed[0]) == len(plant.sensors):
         remedy = f"even all sensors together miss an unstable state: check A and C{slopes}"

@@ -1,0 +1,33 @@
+"""`truetag check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from estimator.errors import blaming
+from flows.cli.terminal import complain, progress_bar, say
+
+
+def command(
+    plant_file: Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.")],
+) -> None:
+    """Say what a plant's sensors can withstand, before any log."""
+    from estimator.capability import find_redundancy
+    from estimator.design import design_bank
+    from estimator.subsets import check_bank_size
+    from pipeline.checking import describe_bounds, describe_redundancy
+    from pipeline.plant_file import read_plant
+
+    plant = read_plant(plant_file)
+    with blaming(plant_file):
+        check_bank_size(plant)
+    redundancy = find_redundancy(plant)
+    say("\n".join(describe_redundancy(plant, redundancy)))
+    if redundancy.largest_q is None:
+        return
+    if redundancy.exact and redundancy.largest_q < plant.max_attacked:
+        plant = plant.withstanding(redundancy.largest_q)
+    with blaming(plant_file), progress_bar("Designing observers") as progress:
+        bank = design_bank(plant, progress, note=complain)
+    say("\n".join(["", *describe_bounds(bank)]))

@@ -1,0 +1,76 @@
+"""`truetag design`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from estimator.errors import InputError, blaming
+from flows.cli.read_options import with_read_options
+from flows.cli.run_options import Hold
+from flows.cli.terminal import complain, progress_bar
+from pipeline.logs.options import ReadOptions
+
+
+@with_read_options
+def command(
+    plant_file: Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="BANK.json", help="The bank to write.")
+    ],
+    clean: Annotated[
+        list[str] | None,
+        Option(metavar="LOG", help="A log without attacks, for the calibrated test. Repeatable."),
+    ] = None,
+    false_alarm_rate: Annotated[
+        float | None,
+        Option(
+            metavar="RATE",
+            help="The share of clean windows in which the calibrated test may raise an alarm. "
+            "[default: the plant file's, or 1e-7]",
+        ),
+    ] = None,
+    hold: Hold = 0,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Design a plant's observer bank, and calibrate it on clean logs."""
+    from estimator.design import design_bank
+    from estimator.subsets import check_bank_size
+    from pipeline.atomic import refuse_to_overwrite
+    from pipeline.bank_file import write_bank
+    from pipeline.plant_file import read_plant
+
+    refuse_to_overwrite(output, [plant_file, *map(Path, clean or ())])
+    plant = read_plant(plant_file)
+    with blaming(plant_file):
+        check_bank_size(plant)
+    if false_alarm_rate is not None:
+        if not clean:
+            raise InputError("--false-alarm-rate sets the calibrated test: give --clean LOG too")
+        plant = replace(plant, false_alarm_rate=false_alarm_rate)
+
+    # Read the logs first, so that a bad one does not waste a long design.
+    if clean:
+        from estimator.calibration import calibrate
+        from pipeline.intake.load import load_logs
+
+        log = load_logs(clean, plant.tags, plant.period_us, options, hold_us=hold)
+        for warning in log.warnings:
+            complain(warning)
+    with blaming(plant_file), progress_bar("Designing observers") as progress:
+        bank = design_bank(plant, progress, note=complain)
+    if clean:
+        with blaming(", ".join(clean)):
+            bank = calibrate(bank, [log.chunk])
+    write_bank(bank, output)
+
+    complain(f"Wrote {output}: {len(bank.observers):,} observers, every certificate checked.")
+    if bank.calibration:
+        complain(
+            f"Calibrated on {bank.calibration.windows:,} clean windows, for a false-alarm rate "
+            f"of {plant.false_alarm_rate:g} per window."
+        )
+    else:
+        complain("Small attacks need the calibrated test: add --clean LOG.")

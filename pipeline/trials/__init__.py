@@ -1,0 +1,1 @@
+"""Trying truetag on a plant: simulated logs, injected attacks, truth files and scores."""
