@@ -1,6 +1,6 @@
 """What happened to rows on their way to the grid."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Counts:
     samples_absent: int = 0
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+        return Counts(*map(sum, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def remarks(self) -> list[str]:
         """A sentence for each kind of thing that was moved, skipped, held or lacking."""

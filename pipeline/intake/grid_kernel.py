@@ -40,7 +40,8 @@ class Memory(NamedTuple):
     distance: Ints  # from that instant
 
 
-@njit(cache=True, nogil=True)
+# Nothing here allocates, and counting references would cost more than the work itself.
+@njit(cache=True, nogil=True, _nrt=False)
 def place_rows(
     memory: Memory,
     period: int,
@@ -128,7 +129,7 @@ def _slot_of(now: int, collides: bool, period: int, before: int, current: int, p
     return slot
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _close_until(
     end: int, memory: Memory, hold: int, index: Ints, samples: Floats, count: int, tally: Ints
 ) -> int:

@@ -14,8 +14,9 @@ from pipeline.intake.grid import Grid, check_hold
 from pipeline.intake.period import period_complaint, usual_period
 from pipeline.intake.rows import join
 from pipeline.intake.source import Source, merged_rows, survey
+from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.find import find_logs
-from pipeline.logs.log_file import Rows
+from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
 
@@ -78,13 +79,20 @@ def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:
     """Refuse logs that, taken together, lack one of the tags."""
     found = {tag for source in sources for tag in source.shape.tags}
     if lacking := [tag for tag in tags if tag not in found]:
-        first = max(sources, key=lambda source: len(source.shape.tags))
-        offered = open_log(first.path, first.options).tags
-        others = f" (nor in the {len(sources) - 1} other files)" if len(sources) > 1 else ""
-        raise InputError(
-            f"{first.path}: no column or tag {_listed(lacking)}{others}. It has "
-            f"{_listed(offered)}. Name the tags as the log does, or add the logs that have them."
-        )
+        best = max(sources, key=lambda source: len(source.shape.tags))
+        raise _lack_of(lacking, open_log(best.path, best.options), len(sources))
+
+
+def check_headers(paths: Sequence[Path], options: ReadOptions, tags: Sequence[str]) -> None:
+    """`require_tags` without reading rows where the format allows. It passes over bad files."""
+    try:
+        logs = [open_log(path, options, growing=True) for path in paths]
+        found = np.array([log.has(tags) for log in logs])
+    except (IncompleteLogError, CorruptLogError):
+        return
+    lacking = [tag for tag, there in zip(tags, found.any(axis=0), strict=True) if not there]
+    if lacking and not any(log.notes.held_back for log in logs):
+        raise _lack_of(lacking, logs[found.sum(axis=1).argmax()], len(logs))
 
 
 def reader_complaint(source: Source) -> str | None:
@@ -95,6 +103,14 @@ def reader_complaint(source: Source) -> str | None:
         for reason, count in source.notes[key].items()
     ]
     return f"{source.path}: {', '.join(parts)}." if parts else None
+
+
+def _lack_of(tags: Sequence[str], log: LogFile, files: int) -> InputError:
+    others = ", nor have the other files" if files > 1 else ""
+    return InputError(
+        f"{log.path}: has no column or tag {_listed(tags)}{others}. It has {_listed(log.tags)}. "
+        "Name the tags as the log does, or add the logs that have them."
+    )
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -46,15 +46,13 @@ def bank_in_service(db: DuckDBPyConnection) -> Bank:
 def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) -> StoredBank:
     """Make this the database's bank, if it is not already."""
     bank, plant, earlier = file.bank, file.bank.plant, stored_banks(db)
-    if earlier and (
-        earlier[-1].sha256 == file.sha256 or bank_to_json(bank_in_service(db)) == bank_to_json(bank)
-    ):
+    if earlier and _is_in_service(db, file):
         return earlier[-1]
+    check_succession(db, request, file)
 
     state, grid = State.initial(bank), Grid.initial(plant.period_us, plant.tags)
     run_id, samples, next_us = 0, 0, None
     if earlier and (point := position(db)).samples:
-        _check_succession(request, earlier[-1], plant.period_us)
         old = bank_in_service(db)
         state = State.succeeding(bank, old.plant, State.from_bytes(old, point.state))
         grid = Grid.from_json(point.grid).for_tags(plant.tags)
@@ -80,7 +78,11 @@ def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) 
     return stored
 
 
-def _check_succession(request: RunRequest, old: StoredBank, period_us: int) -> None:
+def check_succession(db: DuckDBPyConnection, request: RunRequest, file: BankFile) -> None:
+    """Refuse a bank that may not follow the one that gave the stored results."""
+    if not stored_banks(db) or _is_in_service(db, file) or not position(db).samples:
+        return
+    old, period_us = stored_banks(db)[-1], file.bank.plant.period_us
     if old.period_us != period_us:
         raise InputError(
             f"{request.bank}: its period is {spell_duration(period_us)}, but {request.db} is on "
@@ -92,6 +94,12 @@ def _check_succession(request: RunRequest, old: StoredBank, period_us: int) -> N
             f"{old.sha256[:12]}). Add --new-bank to go on with this one from here, or name a new "
             "database."
         )
+
+
+def _is_in_service(db: DuckDBPyConnection, file: BankFile) -> bool:
+    if stored_banks(db)[-1].sha256 == file.sha256:
+        return True
+    return bank_to_json(bank_in_service(db)) == bank_to_json(file.bank)  # only reformatted
 
 
 _parsed = lru_cache(maxsize=1)(bank_from_json)  # each stage of a run asks for the same bank

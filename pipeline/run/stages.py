@@ -1,32 +1,51 @@
 """A run, as stages that share nothing but the database, so that a flow can wrap each one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from estimator.errors import TruetagError
 from pipeline.intake.grid import check_hold
+from pipeline.intake.load import check_headers
 from pipeline.logs.find import find_logs
 from pipeline.run.analysis import analyse
 from pipeline.run.arrivals import take_in_logs
 from pipeline.run.request import RunRequest, Watcher
-from pipeline.run.service import put_in_service, read_bank_file
+from pipeline.run.service import check_succession, put_in_service, read_bank_file
 from pipeline.run.summary import Summary, summarise
-from pipeline.store.connection import create_if_absent, exclusive, transaction, writing
+from pipeline.store.connection import create_if_absent, exclusive, reading, transaction, writing
 from pipeline.store.runs import add_run, end_run
 from pipeline.text import printable
 
-__all__ = ["analyse", "run_stages", "started_run", "summarise", "take_in_logs"]
+_FILES_CHECKED = 20
 
 
-def run_stages(request: RunRequest, watcher: Watcher) -> Summary:
-    with started_run(request) as run_id:
-        take_in_logs(request, run_id, watcher)
-        analyse(request, run_id, watcher)
-        return summarise(request.db, run_id)
+def run_stages(
+    request: RunRequest,
+    watcher: Watcher,
+    perform: Callable[[str, Callable[[], Any]], Any] = lambda name, stage: stage(),
+) -> Summary:
+    """Do a whole run. `perform` is given each stage's name and work, and returns its result."""
+    with _started_run(request) as run_id:
+        perform("Take in logs", lambda: take_in_logs(request, run_id, watcher))
+        perform("Analyse", lambda: analyse(request, run_id, watcher))
+        return perform("Summarise", lambda: summarise(request.db, run_id))
+
+
+def check_request(request: RunRequest) -> None:
+    """Refuse at once what a run would refuse for its bank, paths or database. Writes nothing."""
+    file = read_bank_file(request.bank)
+    check_hold(request.hold_us, file.bank.plant.period_us)
+    paths = find_logs(request.logs)
+    if request.db.is_file() and request.db.stat().st_size:
+        with reading(request.db) as db:
+            check_succession(db, request, file)
+    elif 0 < len(paths) <= _FILES_CHECKED:
+        check_headers(paths, request.options, file.bank.plant.tags)
 
 
 @contextmanager
-def started_run(request: RunRequest) -> Iterator[int]:
+def _started_run(request: RunRequest) -> Iterator[int]:
     """Hold the database for one run, yield the run's number, and record how it ended."""
     file = read_bank_file(request.bank)
     check_hold(request.hold_us, file.bank.plant.period_us)

@@ -15,6 +15,7 @@ from pipeline.store.connection import attached, reading
 from pipeline.store.schema import PUBLIC_TABLES, literal
 
 _EXPLAIN = re.compile(r"\s*explain(\s+analy[sz]e)?\b", re.IGNORECASE)
+_SELECT = re.compile(r"\s*(pivot|select|from|with)\b", re.IGNORECASE)
 
 
 def plants_of(patterns: Sequence[str]) -> dict[str, Path]:
@@ -45,7 +46,7 @@ def answer(databases: Path | Mapping[str, Path], query: str) -> Iterator[DuckDBP
         db.execute("SET temp_directory = ''; SET lock_configuration = true")
         try:
             _require_reading(db, query)
-            yield db.sql(query)
+            yield db.sql(_without_semicolon(query))
         except duckdb.Error as error:
             tables = f"The tables are {', '.join(PUBLIC_TABLES)}."
             raise InputError(f"the query failed: {str(error).strip()}\n{tables}") from None
@@ -61,13 +62,20 @@ def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:
         db.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
 
 
+def _without_semicolon(query: str) -> str:
+    """DuckDB cannot use a statement as a subquery if a comment follows its semicolon."""
+    text = query.encode()
+    ends = (start for start, _ in duckdb.tokenize(query) if text[start : start + 1] == b";")
+    return text[: next(ends, None)].decode()
+
+
 def _require_reading(db: DuckDBPyConnection, query: str) -> None:
     """A read-only database would still allow COPY, ATTACH and INSTALL, which write files."""
     explained = _EXPLAIN.match(query)
     statements = db.extract_statements(query[explained.end() :] if explained else query)
-    # PIVOT expands into statements without text, which make its columns' temporary types.
-    kinds = [s.type for s in statements if s.query or s.type != StatementType.CREATE]
-    if kinds != [StatementType.SELECT]:
+    kinds = [statement.type for statement in statements]
+    pivots = kinds == [StatementType.MULTI] and _SELECT.match(statements[0].query)
+    if kinds != [StatementType.SELECT] and not pivots:
         raise InputError(
             "`truetag sql` is read-only: give one SELECT (or DESCRIBE, SHOW, SUMMARIZE, EXPLAIN). "
             "To change or save tables, work on a copy from `truetag export`."

@@ -50,8 +50,7 @@ def write_csv(result: DuckDBPyRelation, out: TextIO) -> None:
     writer.writerow(
         f"'{name}" if name.startswith(("=", "@", "+")) else name for name in result.columns
     )
-    for rows in _batches(result.project(texts)):
-        writer.writerows(rows)
+    writer.writerows(result.project(texts).iter_rows())
 
 
 def write_json(result: DuckDBPyRelation, out: TextIO) -> None:
@@ -64,8 +63,8 @@ def write_json(result: DuckDBPyRelation, out: TextIO) -> None:
             value = f"regexp_replace({value}::VARCHAR, ' (.*)\\+00$', 'T\\1+00:00')"
         members.append(f"{identifier(name)} := {value}")
     separator = "[\n"
-    for rows in _batches(result.project(f"to_json(struct_pack({', '.join(members)}))")):
-        out.write(separator + ",\n".join(text for (text,) in rows))
+    for (text,) in result.project(f"to_json(struct_pack({', '.join(members)}))").iter_rows():
+        out.write(separator + text)
         separator = ",\n"
     out.write("\n]\n" if separator == ",\n" else "[]\n")
 
@@ -82,8 +81,3 @@ def _distinct(names: list[str]) -> Iterator[str]:
             name += "_"
         taken.add(name.lower())
         yield name
-
-
-def _batches(result: DuckDBPyRelation) -> Iterator[list[tuple[str, ...]]]:
-    while rows := result.fetchmany(20_000):
-        yield rows

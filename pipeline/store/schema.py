@@ -126,10 +126,9 @@ CREATE TABLE _store.position (
 CREATE TABLE _store.checkpoints AS FROM _store.position;
 
 -- The alerts are the outbox. A destination is named by a digest, never by its URL.
-CREATE TABLE _store.deliveries (
-    destination VARCHAR, label VARCHAR, delivered_through BIGINT, attempted TIMESTAMPTZ,
-    delivered TIMESTAMPTZ, error VARCHAR
-);
+CREATE TABLE _store.destinations (destination VARCHAR, label VARCHAR, error VARCHAR);
+-- `state` is pending, delivered or withheld.
+CREATE TABLE _store.outbox (destination VARCHAR, alert_id BIGINT, state VARCHAR);
 """
 
 
