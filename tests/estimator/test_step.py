@@ -1,0 +1,115 @@
+"""The kernel against the paper's equations, and against itself on other chunks."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from estimator.design import design_bank
+from estimator.errors import InputError
+from estimator.samples import Basis, Chunk, Status
+from estimator.simulation import simulate
+from estimator.state import State
+from estimator.step import step
+from estimator.subsets import mask_of
+from tests.estimator.plants import FUNCTIONS, random_plant, run, with_plant
+from tests.estimator.reference import reference_estimator, reference_vote
+
+
+def left_out(plant, subset):
+    return mask_of(set(range(len(plant.sensors))) - set(subset))
+
+
+def assert_follows_the_paper(bank, values):
+    estimates, verdicts = run(bank, values)
+    x, chosen, pi = reference_estimator(bank, values)
+    assert np.abs(estimates.x - x).max() < 1e-9
+    assert np.abs(estimates.disagreement - pi).max() < 1e-9
+    assert estimates.excluded.tolist() == [left_out(bank.plant, J) for J in chosen]
+    votes = [(left_out(bank.plant, J), share) for J, share in reference_vote(bank, values)]
+    assert list(zip(verdicts.voted, verdicts.vote_share, strict=True)) == votes
+
+
+@pytest.mark.parametrize("size", [0, 1, 10, 1000])
+def test_the_example_follows_the_paper(calibrated_bank, size):
+    values = simulate(calibrated_bank.plant, 800, seed=3, start=np.array([5.0, -3.0])).values
+    values[3, 250:560] += np.random.default_rng(0).uniform(-size, size, 310)
+    assert_follows_the_paper(calibrated_bank, values)
+
+
+@pytest.mark.parametrize(("seed", "functions"), [(0, ()), (1, FUNCTIONS[:4]), (2, FUNCTIONS[4:])])
+def test_random_plants_follow_the_paper(seed, functions):
+    plant = random_plant(seed, functions, p=4)
+    values = simulate(plant, 400, seed).values
+    values[-1, 150:] += 30 * plant.noise[-1]
+    assert_follows_the_paper(design_bank(plant), values)
+
+
+def test_the_vote_uses_its_own_subsets_when_fewer_sensors_are_attacked():
+    plant = replace(random_plant(3, p=7, q=3), attacked=2, method="vote")
+    bank, values = design_bank(plant), simulate(plant, 200, seed=0).values
+    values[-2:] += 500 * plant.noise[-2:, None] * np.random.default_rng(0).normal(size=(2, 200))
+    assert_follows_the_paper(bank, values)
+    assert run(bank, values)[1].isolated[-1] == mask_of([5, 6])
+
+
+def test_the_vote_accuses_someone_even_on_clean_data(example_bank):
+    bank = with_plant(example_bank, method="vote")
+    _, verdicts = run(bank, simulate(bank.plant, 1000, seed=0).values)
+    assert (verdicts.status[1:] == Status.ISOLATED).all()
+    assert (verdicts.basis == Basis.VOTE).all()
+    assert (verdicts.isolated[1:] == verdicts.voted[1:]).all()
+
+
+@pytest.mark.parametrize("size", [1, 97, 100])
+def test_chunking_changes_no_bit(calibrated_bank, size):
+    values = simulate(calibrated_bank.plant, 1500, seed=4).values
+    values[3, 230:520] = 1e308
+    values[1, 520:700] += 0.6
+    values[2, 800:950] = values[0, 1010:1013] = values[4, 1100::17] = np.nan
+    index = np.arange(1500) + 1234
+    index[1200:] += 10**9
+    whole = run(calibrated_bank, values, index)
+    pieces = run(calibrated_bank, values, index, cuts=range(0, 1500, size))
+    for one, other in zip(whole, pieces, strict=True):
+        for field in fields(one):
+            assert getattr(one, field.name).tobytes() == getattr(other, field.name).tobytes()
+
+
+def test_a_step_leaves_its_arguments_alone(example_bank):
+    state, values = State.initial(example_bank), simulate(example_bank.plant, 150, seed=0).values
+    before = state.to_bytes(), values.tobytes()
+    following, _, _ = step(example_bank, state, Chunk(np.arange(150), values))
+    assert (state.to_bytes(), values.tobytes()) == before
+    assert (state.last_index, following.last_index) == (None, 149)
+
+
+def test_rows_out_of_order_are_refused(example_bank):
+    state, _, _ = step(
+        example_bank, State.initial(example_bank), Chunk(np.arange(3), np.ones((5, 3)))
+    )
+    with pytest.raises(ValueError, match="strictly increase"):
+        step(example_bank, state, Chunk(np.array([2, 3]), np.ones((5, 2))))
+
+
+def test_a_state_from_another_bank_or_a_damaged_one_is_refused(example_bank, tanks_bank):
+    stored = State.initial(example_bank).to_bytes()
+    with pytest.raises(InputError, match="does not fit"):
+        State.from_bytes(tanks_bank, stored)
+    with pytest.raises(InputError, match="damaged"):
+        State.from_bytes(example_bank, stored[:200])
+
+
+def test_another_bank_takes_over_an_open_incident(example_bank, calibrated_bank):
+    values = simulate(example_bank.plant, 1500, seed=0).values
+    values[2, 300:1000] += 9
+    first, second = (
+        Chunk(np.arange(650), values[:, :650]),
+        Chunk(np.arange(650, 1500), values[:, 650:]),
+    )
+    state, _, before = step(example_bank, State.initial(example_bank), first)
+    state = State.succeeding(calibrated_bank, example_bank.plant, state)
+    _, _, after = step(calibrated_bank, state, second)
+    assert after.start[0] == before.end[-1]
+    assert after.status[after.changed].tolist() == [Status.CLEAR]
+    assert set(after.incident) == {0, 1}
