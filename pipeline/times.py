@@ -1,5 +1,6 @@
 """Times, which are microseconds since 1970 UTC everywhere inside, as people read them."""
 
+import time
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -19,6 +20,10 @@ def parse_time(text: str) -> int:
         ) from None
     since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH.replace(tzinfo=UTC)
     return since // timedelta(microseconds=1)
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000
 
 
 def spell_time(microseconds: int) -> str:

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Argument, Option
-
+from flows.cli.operation_options import NoPrefect, Notify, NotifyBackfill
 from flows.cli.read_options import with_read_options
-from flows.cli.run_options import ChunkRows, Database, Hold, Logs, NewBank, Wait
+from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, NewBank, Wait
 from flows.cli.terminal import complain, progress_bar, say
 from pipeline.logs.options import ReadOptions
 from pipeline.run.request import DEFAULT_WAIT_US, RunRequest, Watcher
@@ -19,34 +17,41 @@ if TYPE_CHECKING:
 
 @with_read_options
 def command(
-    bank: Annotated[Path, Argument(metavar="BANK.json", help="From `truetag design`.")],
+    bank: BankPath,
     logs: Logs,
     db: Database,
     chunk_rows: ChunkRows = None,
     hold: Hold = 0,
     wait: Wait = DEFAULT_WAIT_US,
     new_bank: NewBank = False,
-    no_prefect: Annotated[
-        bool, Option("--no-prefect", help="Run the same stages without Prefect.")
-    ] = False,
+    no_prefect: NoPrefect = False,
+    notify: Notify = None,
+    notify_backfill: NotifyBackfill = False,
     *,
     options: ReadOptions,
 ) -> None:
     """Analyse what is new in the logs, and store estimates, verdicts and alerts."""
-    from pipeline.run.stages import run_stages
+    from flows.run import run_plant
+    from pipeline.alerts.audience import audience_of
 
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait, new_bank)
+    audience = audience_of(notify or (), backfill=notify_backfill)
     with terminal_watcher() as watcher:
-        summary = run_stages(request, watcher)
+        summary = run_plant(request, watcher, audience, prefect=not no_prefect)
     say("\n".join(summary.lines()))
+
+
+def alert_line(alert: "Alert") -> str:
+    from pipeline.run.summary import spell_alert
+    from pipeline.times import spell_time
+
+    when = spell_time(alert.time_us)
+    return f"Alert {alert.alert_id}, {when}, {alert.status}: {spell_alert(alert)}"
 
 
 @contextmanager
 def terminal_watcher() -> Iterator[Watcher]:
     """Show a run's progress, alerts and warnings as they come."""
-    from pipeline.run.summary import spell_alert
-    from pipeline.times import spell_time
-
     bars: dict[str, Callable[[int, int], None]] = {}
     with ExitStack() as shown:
 
@@ -57,7 +62,6 @@ def terminal_watcher() -> Iterator[Watcher]:
             bars[label](done, total)
 
         def alert(alert: "Alert") -> None:
-            when = spell_time(alert.time_us)
-            say(f"Alert {alert.alert_id}, {when}, {alert.status}: {spell_alert(alert)}")
+            say(alert_line(alert))
 
         yield Watcher(progress, alert, lambda message: complain(f"warning: {message}"))

@@ -1,0 +1,70 @@
+"""`truetag fleet`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from estimator.errors import InputError, TruetagError, blaming
+from flows.cli.operation_options import Notify, NotifyBackfill
+from flows.cli.run import alert_line
+from flows.cli.run_options import NewBank
+from flows.cli.terminal import complain, say
+
+
+def command(
+    fleet: Annotated[Path, Argument(metavar="FLEET.toml", help="The list of plants.")],
+    workers: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Local worker processes. [default: one for each core]"),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="An existing Dask scheduler, such as tcp://host:8786."),
+    ] = None,
+    no_prefect: Annotated[
+        bool, Option("--no-prefect", help="Run the plants in turn, without Prefect or Dask.")
+    ] = False,
+    notify: Notify = None,
+    notify_backfill: NotifyBackfill = False,
+    new_bank: NewBank = False,
+) -> None:
+    """Run every plant of a fleet file, through Prefect on Dask."""
+    from flows.fleet import Outcome, run_in_turn, run_on_dask
+    from pipeline.alerts.audience import audience_of
+    from pipeline.alerts.delivery import deliver
+    from pipeline.fleet import read_fleet
+
+    if sum(map(bool, (workers, scheduler, no_prefect))) > 1:
+        raise InputError("give only one of --workers, --scheduler and --no-prefect")
+    members = read_fleet(fleet)
+    requests = {member.name: replace(member.request, new_bank=new_bank) for member in members}
+    shared = audience_of(notify or ())
+    with blaming(fleet):
+        audiences = {
+            member.name: audience_of(
+                [*member.urls(), *shared.urls],
+                backfill=notify_backfill,
+                what=f"plants.{member.name}.notify",
+            )
+            for member in members
+        }
+    failed = []
+
+    def finish(name: str, outcome: Outcome) -> None:
+        deliver(requests[name].db, audiences[name], outcome.warnings.append)
+        lines = outcome.summary.lines() if outcome.summary else ["Failed."]
+        say("\n".join([f"[{name}]", *map(alert_line, outcome.alerts), *lines, ""]))
+        for warning in outcome.warnings:
+            complain(f"warning: {name}: {warning}")
+        if outcome.summary is None:
+            complain(f"error: {name}: {outcome.error}")
+            failed.append(name)
+
+    if no_prefect:
+        run_in_turn(requests, finish)
+    else:
+        run_on_dask(requests, finish, workers, scheduler)
+    if failed:
+        raise TruetagError(f"{len(failed)} of {len(members)} plants failed: {', '.join(failed)}")

@@ -1,0 +1,21 @@
+"""The flags for Prefect and for alert delivery, which several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+NOTIFY_VARIABLE = "TRUETAG_NOTIFY"
+
+NoPrefect = Annotated[bool, Option("--no-prefect", help="Run the same stages without Prefect.")]
+Notify = Annotated[
+    list[str] | None,
+    Option(
+        metavar="URL",
+        envvar=NOTIFY_VARIABLE,
+        help="Where to send alerts: http(s)://, alertmanager://, syslog://, file:// or any "
+        "apprise URL. Repeatable.",
+    ),
+]
+NotifyBackfill = Annotated[
+    bool, Option("--notify-backfill", help="Send old alerts too, however many there are.")
+]

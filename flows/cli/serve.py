@@ -1,0 +1,84 @@
+"""`truetag serve`"""
+
+from datetime import timedelta
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from estimator.errors import InputError
+from flows.cli.operation_options import Notify, NotifyBackfill
+from flows.cli.read_options import with_read_options
+from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, Wait
+from flows.cli.terminal import complain
+from pipeline.logs.options import ReadOptions
+from pipeline.run.request import DEFAULT_WAIT_US, RunRequest
+
+if TYPE_CHECKING:
+    from prefect.schedules import Schedule
+
+
+@with_read_options
+def command(
+    bank: BankPath,
+    logs: Logs,
+    db: Database,
+    interval: Annotated[
+        str | None, Option(metavar="DURATION", help="Time between runs, such as 5min.")
+    ] = None,
+    cron: Annotated[
+        str | None, Option(metavar="EXPRESSION", help="When to run, such as '*/5 * * * *'.")
+    ] = None,
+    cron_timezone: Annotated[str, Option(metavar="ZONE", help="The zone of --cron.")] = "UTC",
+    notify: Notify = None,
+    notify_backfill: NotifyBackfill = False,
+    chunk_rows: ChunkRows = None,
+    hold: Hold = 0,
+    wait: Wait = DEFAULT_WAIT_US,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Run now, and then on a Prefect schedule until stopped."""
+    from flows.environment import environment, offline_environment
+    from flows.session import named_server, prefect_session
+    from pipeline.alerts.audience import audience_of
+    from pipeline.run.stages import check_request
+
+    with environment(offline_environment()):
+        schedule = _schedule(interval, cron, cron_timezone)
+    request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait)
+    audience = audience_of(notify or (), backfill=notify_backfill)
+    check_request(request)
+    server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
+    when = f"every {interval}" if interval else f"at '{cron}' ({cron_timezone})"
+
+    def ready(name: str) -> None:
+        complain(f"Serving {name} on {server}: now, and {when}. Ctrl-C stops it.")
+
+    with prefect_session(scheduling=True):
+        from flows.schedule import serve_plant
+
+        serve_plant(request, audience, schedule, ready)
+
+
+def _schedule(interval: str | None, cron: str | None, zone: str) -> "Schedule":
+    if (interval is None) == (cron is None):
+        raise InputError("give one schedule: --interval 5min, or --cron '*/5 * * * *'")
+    from zoneinfo import available_timezones
+
+    from prefect.schedules import Schedule
+
+    from pipeline.plant_file import parse_period
+
+    if interval is not None:
+        between = timedelta(microseconds=parse_period(interval, "--interval"))
+        if between < timedelta(seconds=1):
+            raise InputError(f"--interval is {interval!r}: give 1s or more")
+        return Schedule(interval=between, timezone="UTC")
+    if zone not in available_timezones():
+        raise InputError(f"--cron-timezone is {zone!r}: give a name such as Europe/Berlin")
+    try:
+        return Schedule(cron=cron, timezone=zone)
+    except ValueError:
+        raise InputError(
+            f"--cron is {cron!r}: give minute, hour, day, month and weekday, such as '*/5 * * * *'"
+        ) from None

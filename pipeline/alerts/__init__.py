@@ -1,0 +1,1 @@
+"""Delivering stored alerts: in order, at least once, to each destination."""

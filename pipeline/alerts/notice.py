@@ -1,0 +1,78 @@
+"""An alert with what a receiver needs to understand it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from pipeline.run.summary import spell_alert
+from pipeline.store.alerts import Alert, Incident, alerts_after, latest_incidents
+from pipeline.store.banks import stored_banks
+from pipeline.text import printable
+from pipeline.times import spell_time
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Notice:
+    plant: str
+    database: Path
+    alert: Alert
+    previous_status: str
+    incident: Incident  # as it stands now, which may be long after the alert
+    withheld: int = 0  # how many alerts just before this one were not sent
+
+    @property
+    def alarmed(self) -> bool:
+        return self.alert.status != "clear"
+
+    @property
+    def sentence(self) -> str:
+        text = f"{self.plant} at {spell_time(self.alert.time_us)}: {spell_alert(self.alert)}."
+        if self.withheld:
+            text += f" {self.withheld:,} older alerts were stored but not sent."
+        return one_line(text)
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "alert_id": self.alert.alert_id,
+            "plant": self.plant,
+            "database": str(self.database),
+            "time": iso_time(self.alert.time_us),
+            "status": self.alert.status,
+            "isolated": self.alert.isolated,
+            "previous": self.alert.previous,
+            "suspects": self.alert.suspects,
+            "basis": self.alert.basis,
+            "incident_id": self.alert.incident_id,
+            "withheld": self.withheld,
+            "message": self.sentence,
+            "format": _FORMAT,
+        }
+
+
+def notices_from(db: DuckDBPyConnection, database: Path, alert_id: int) -> list[Notice]:
+    """One for this alert, and one for each that follows."""
+    alerts = alerts_after(db, alert_id - 2)
+    if not alerts:
+        return []
+    plant, database = stored_banks(db)[-1].plant, database.resolve()
+    count = alerts[-1].incident_id - alerts[0].incident_id + 1
+    incidents = {incident.incident_id: incident for incident in latest_incidents(db, count)}
+    before = ["clear", *(alert.status for alert in alerts)]
+    return [
+        Notice(plant, database, alert, status, incidents[alert.incident_id])
+        for alert, status in zip(alerts, before, strict=False)
+        if alert.alert_id >= alert_id
+    ]
+
+
+def iso_time(microseconds: int) -> str:
+    """RFC 3339, such as 2026-03-01T12:00:00.25Z."""
+    return spell_time(microseconds).replace(" UTC", "Z").replace(" ", "T")
+
+
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\n")

@@ -1,0 +1,145 @@
+"""How a plant and its monitoring stand now, for a person or a monitor."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from estimator.errors import TruetagError
+from pipeline.alerts.notice import iso_time
+from pipeline.alerts.outbox import Backlog, backlogs
+from pipeline.run.summary import Summary, summarise
+from pipeline.store.alerts import Incident
+from pipeline.store.connection import reading
+from pipeline.times import now_us, spell_duration, spell_time
+
+# Exit codes. 1 and 2 mean that the command itself failed, as everywhere.
+_INCIDENT_OPEN = 3
+_NEEDS_ATTENTION = 4
+
+_FORMAT = 1
+
+
+class _Run(NamedTuple):
+    run_id: int
+    started_us: int
+    outcome: str
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Health:
+    runs: list[_Run]  # the last two, latest first
+    summary: Summary  # of the latest
+    last_sample_us: int | None
+    backlogs: list[Backlog]
+    now_us: int
+    max_age_us: int | None
+
+    @property
+    def incident(self) -> Incident | None:
+        return next((i for i in self.summary.incidents if i.ended_us is None), None)
+
+    @property
+    def age_us(self) -> int | None:
+        return None if self.last_sample_us is None else self.now_us - self.last_sample_us
+
+    @property
+    def problems(self) -> list[str]:
+        """Why an attack might go unseen, or untold."""
+        problems, summary = [], self.summary
+        # A killed run looks as if it were running, until the next one says otherwise.
+        ended = next((run for run in self.runs if run.outcome != "running"), None)
+        if ended and ended.outcome != "succeeded":
+            how = f"failed: {ended.error}" if ended.outcome == "failed" else "was interrupted"
+            problems.append(f"run {ended.run_id} {how}")
+        if self.age_us is None:
+            problems.append("no sample has been analysed yet")
+        elif self.max_age_us and self.age_us > self.max_age_us:
+            problems.append(f"the data is stale: older than {spell_duration(self.max_age_us)}")
+        elif self.max_age_us and -self.age_us > self.max_age_us:
+            problems.append("the data lies in the future: check the clocks and --timezone")
+        if summary.latest and summary.latest.status == "no_data":
+            problems.append("the last window had too little data to be judged")
+        if summary.files_unreadable:
+            problems.append(f"files that cannot be read: {summary.files_unreadable:,}")
+        if summary.rows_late or summary.rows_rewritten:
+            problems.append("the last run found late or rewritten rows: see `sources`")
+        return problems + [
+            f"{backlog.label}: {backlog.undelivered:,} undelivered"
+            + (f" ({backlog.error})" if backlog.error else "")
+            for backlog in self.backlogs
+            if backlog.undelivered or backlog.error
+        ]
+
+    @property
+    def exit_code(self) -> int:
+        return _INCIDENT_OPEN if self.incident else _NEEDS_ATTENTION if self.problems else 0
+
+    def lines(self) -> list[str]:
+        run, window = self.runs[0], self.summary.latest
+        headline = {0: "OK", _INCIDENT_OPEN: "INCIDENT", _NEEDS_ATTENTION: "ATTENTION"}
+        data = incident = "none"
+        if self.last_sample_us is not None:
+            data = f"through {self._when(self.last_sample_us)}"
+        if self.incident:
+            sensors = ", ".join(self.incident.sensors) or "no sensor isolated"
+            since = spell_time(self.incident.started_us)
+            incident = f"{self.incident.incident_id}: {sensors}, open since {since}"
+        return [
+            f"{self.summary.plant}: {headline[self.exit_code]}",
+            f"Last run:  {run.run_id}, {run.outcome}, started {self._when(run.started_us)}",
+            f"Data:      {data}",
+            f"Verdict:   {window.status if window else 'none yet'}",
+            f"Incident:  {incident}",
+            *(
+                f"Delivery:  {backlog.label}: {backlog.undelivered:,} undelivered"
+                + (f", {backlog.withheld:,} withheld as backfill" if backlog.withheld else "")
+                for backlog in self.backlogs
+            ),
+            *(f"Problem:   {problem}" for problem in self.problems),
+        ]
+
+    def document(self) -> dict[str, Any]:
+        run, window, incident = self.runs[0], self.summary.latest, self.incident
+        return {
+            "format": _FORMAT,
+            "plant": self.summary.plant,
+            "last_run": {
+                "run_id": run.run_id,
+                "started": iso_time(run.started_us),
+                "outcome": run.outcome,
+                "error": run.error,
+            },
+            "last_sample": None if self.last_sample_us is None else iso_time(self.last_sample_us),
+            "age_seconds": None if self.age_us is None else self.age_us / 1e6,
+            "status": window.status if window else None,
+            "open_incident": incident
+            and {
+                "incident_id": incident.incident_id,
+                "started": iso_time(incident.started_us),
+                "sensors": incident.sensors,
+            },
+            "destinations": [
+                {name: getattr(backlog, name) for name in ("label", "undelivered", "withheld")}
+                for backlog in self.backlogs
+            ],
+            "problems": self.problems,
+        }
+
+    def _when(self, time_us: int) -> str:
+        age = self.now_us - time_us
+        distance = f"{spell_duration(abs(age))} {'ago' if age >= 0 else 'ahead'}"
+        return f"{spell_time(time_us - time_us % 1_000_000)} ({distance})"
+
+
+def read_health(path: Path, max_age_us: int | None) -> Health:
+    with reading(path) as db:
+        runs = db.execute(
+            "SELECT run_id, epoch_us(started), outcome, error FROM runs ORDER BY 1 DESC LIMIT 2"
+        ).fetchall()
+        [(last_sample,)] = db.execute("SELECT epoch_us(max(last_time)) FROM runs").fetchall()
+        owed = backlogs(db)
+        if not runs:
+            raise TruetagError(f"{path}: no run has started on it yet")
+        summary = summarise(path, runs[0][0])  # in this block, so that no run writes in between
+    return Health([_Run(*run) for run in runs], summary, last_sample, owed, now_us(), max_age_us)
