@@ -46,7 +46,8 @@ def load_logs(
     sources = [survey(path, options, tags, growing=False) for path in find_logs(patterns)]
     if not sources:
         raise InputError(f"{named}: no log files there. Check the path.")
-    require_tags(sources, tags)
+    if not all(source.is_empty for source in sources):
+        require_tags(sources, tags)
     if not any(source.rows for source in sources):
         raise InputError(f"{named}: has no rows. Give a log with data.")
     period_us = period_us or usual_period(_opening_rows(sources, tags))
@@ -91,14 +92,14 @@ def check_headers(paths: Sequence[Path], options: ReadOptions, tags: Sequence[st
     except (IncompleteLogError, CorruptLogError):
         return
     lacking = [tag for tag, there in zip(tags, found.any(axis=0), strict=True) if not there]
-    if lacking and not any(log.notes.held_back for log in logs):
+    if lacking and all(log.tags for log in logs):
         raise _lack_of(lacking, logs[found.sum(axis=1).argmax()], len(logs))
 
 
 def reader_complaint(source: Source) -> str | None:
     """A sentence about the rows that the reader dropped and the values that it found bad."""
     parts = [
-        f"{count:,} {what} ({reason})"
+        f"{count:,} {what} ({reason}, as in {source.notes['examples'].get(reason)})"
         for key, what in (("dropped_rows", "rows dropped"), ("bad_values", "values missing"))
         for reason, count in source.notes[key].items()
     ]

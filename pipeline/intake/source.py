@@ -47,7 +47,12 @@ class Source:
     first_us: int  # 0 if there are no rows
     last_us: int
     shape: Shape
-    notes: dict[str, Any]  # the reader's facts, dropped_rows and bad_values
+    notes: dict[str, Any]  # the reader's facts, dropped_rows, bad_values and examples
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no rows at all, of any tags."""
+        return self.notes["facts"].get("layout") == "no rows"
 
 
 Locate = Callable[[Source], Path]
@@ -86,6 +91,7 @@ def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bo
         "facts": log.notes.facts,
         "dropped_rows": dict(log.notes.dropped_rows),
         "bad_values": dict(log.notes.bad_values),
+        "examples": log.notes.examples,
     }
     identity = (path, before.st_size, before.st_mtime_ns, sha256, options, log.notes.held_back)
     return Source(*identity, rows, first, last, shape, notes)

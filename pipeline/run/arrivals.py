@@ -9,7 +9,7 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.load import reader_complaint, require_tags
 from pipeline.intake.period import is_slower, period_complaint
 from pipeline.intake.source import Source, file_hash, survey
-from pipeline.logs.errors import CorruptLogError, IncompleteLogError
+from pipeline.logs.errors import AmbiguousLogError, IncompleteLogError
 from pipeline.logs.find import find_logs
 from pipeline.logs.options import ReadOptions
 from pipeline.run.horizon import is_recent
@@ -120,7 +120,9 @@ def _look_at(
     except IncompleteLogError as error:
         arrival.problem = str(error)
         arrival.status = SourceStatus.INCOMPLETE if growing else SourceStatus.CORRUPT
-    except CorruptLogError as error:
+    except AmbiguousLogError:
+        raise  # to go on without the file would make its rows late for good
+    except InputError as error:
         # A permission or a network share can come right without the file changing.
         arrival.problem, arrival.recheck = str(error), isinstance(error.__cause__, OSError)
     else:
@@ -139,7 +141,7 @@ def _readable(source: Source, known: KnownFile | None, request: RunRequest, grid
     path = source.path
     arrival = Arrival(path, source.size, source.modified_ns, source.options, SourceStatus.READ)
     arrival.source = source
-    if not source.shape.tags and not source.held_back:
+    if not source.shape.tags and not source.is_empty:
         arrival.status = SourceStatus.IGNORED
         arrival.problem = f"{path}: has none of the plant's tags. Check that it is this plant's."
         return arrival
@@ -163,9 +165,12 @@ def _check_first_logs(
     request: RunRequest, grid: Grid, changes: _Changes, usable: list[Source]
 ) -> None:
     """Refuse logs that do not suit the bank before they fill the database with gaps."""
-    readable = usable or [arrival.source for arrival in changes.arrivals if arrival.source]
-    if any(source.rows or not source.held_back for source in readable):
-        require_tags(readable, grid.tags)
+    found = [arrival.source for arrival in changes.arrivals if arrival.source]
+    usable = [source for source in usable if not source.is_empty]
+    if with_rows := usable or [source for source in found if not source.is_empty]:
+        require_tags(with_rows, grid.tags)
+    elif found and not found[0].held_back and any(Path(log).is_file() for log in request.logs):
+        raise InputError(f"{found[0].path}: has no rows. Give a log with data.")
     if usable and all(is_slower(source, grid.period_us, request.hold_us) for source in usable):
         raise InputError(period_complaint(usable, grid.period_us, request.hold_us))
 
