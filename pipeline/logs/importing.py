@@ -21,8 +21,8 @@ from pipeline.logs.reader import open_log
 from pipeline.logs.readings import RUN_READINGS, Readings, readings, sorted_readings
 from pipeline.logs.tags import match_tags
 
-_ROW_GROUP_CELLS = 1 << 22
-_MOST_GROUP_ROWS = 1 << 18
+_BATCH_CELLS = 1 << 21
+_ROW_GROUP_ROWS, _ROW_GROUP_CELLS = 1 << 17, 1 << 24  # whichever is reached first
 _NO_TAG = 0  # the place of a row that has a time and nothing else; the tags' places follow it
 
 
@@ -69,14 +69,14 @@ def import_logs(
         for batch in batches if null_is_bad.any() else ():
             stated = np.bincount(batch["place"][_starts_cell(batch)], minlength=len(null_is_bad))
             null_is_bad &= stated == 1 + np.count_nonzero(np.diff(batch["time"]))
-        group_rows = min(_ROW_GROUP_CELLS // len(null_is_bad), _MOST_GROUP_ROWS)
-        groups = (
+        batch_rows = _BATCH_CELLS // len(null_is_bad)
+        pivoted = (
             rows
             for batch in batches
-            for rows in pivot(_one_for_each_cell(batch, result), len(null_is_bad), group_rows)
+            for rows in pivot(_one_for_each_cell(batch, result), len(null_is_bad), batch_rows)
         )
         try:
-            _write(draft, groups, null_is_bad[1:], result)
+            _write(draft, pivoted, null_is_bad[1:], result)
         except OSError as error:
             raise TruetagError(f"{output}: could not be written ({error}). Make room.") from error
         if not result.rows:
@@ -134,25 +134,32 @@ def _one_for_each_cell(batch: Readings, result: Imported) -> Readings:
     return kept
 
 
-def _write(path: Path, groups: Iterator[Rows], null_is_bad: Flags, result: Imported) -> None:
+def _write(path: Path, pivoted: Iterator[Rows], null_is_bad: Flags, result: Imported) -> None:
     time = pa.field("time", pa.timestamp("us", "UTC"))
     fields = [
         pa.field(tag, pa.float64(), metadata=NULL_IS_BAD if marked else None)
         for tag, marked in zip(result.tags, null_is_bad, strict=True)
     ]
-    with pq.ParquetWriter(path, pa.schema([time, *fields]), use_dictionary=False) as writer:
-        for rows in groups:
+    schema = pa.schema([time, *fields])
+    with pq.ParquetWriter(path, schema, use_dictionary=False) as writer:
+        waiting: list[pa.RecordBatch] = []
+        for rows in pivoted:
             values = rows.values[1:]
             missing = np.isnan(values)
-            silent = False if rows.silent is None else rows.silent[1:]
-            nulls = (missing & null_is_bad[:, None]) | silent
+            nulls = (missing & null_is_bad[:, None]) | (rows.silent is not None and rows.silent[1:])
             columns = [
                 pa.array(cells, mask=mask) for cells, mask in zip(values, nulls, strict=True)
             ]
-            writer.write_batch(
-                pa.record_batch([pa.array(rows.time, time.type), *columns], schema=writer.schema)
+            waiting.append(
+                pa.record_batch([pa.array(rows.time, time.type), *columns], schema=schema)
             )
             _tally(rows.time, (~missing).sum(axis=1), result)
+            count = sum(map(len, waiting))
+            if count >= _ROW_GROUP_ROWS or count * len(schema) >= _ROW_GROUP_CELLS:
+                writer.write_table(pa.Table.from_batches(waiting))
+                waiting.clear()
+        if waiting:
+            writer.write_table(pa.Table.from_batches(waiting))
 
 
 def _tally(time: Ints, numbers: Ints, result: Imported) -> None:

@@ -89,6 +89,8 @@ def _layout(columns: Columns, times: Times, parts: Parts, rest: list[int]) -> La
     values = [at for at in usable if at != label and at not in qualifiers]
     if generic and label is not None:
         values = generic[:1]
+    if not has_names:
+        values = [at for at in values if columns.kinds[at] is not Kind.TEXT] or values
     used = {*values, *owners, *qualifiers, label}
     return Layout(
         times,
@@ -154,7 +156,9 @@ def _label(columns: Columns, usable: list[int], generic: list[int]) -> int | Non
     ranked = [
         *(at for at in texts if columns.words[at] == "field"),
         *(at for at in texts if columns.words[at] in TAG_WORDS and "name" in columns.words[at]),
-        *(at for at in texts if columns.words[at] in TAG_WORDS or not columns.names[at]),
+        *(at for at in texts if columns.words[at] in TAG_WORDS),
+        # With no names to go by: text after the value is its unit or a comment.
+        *(at for at in texts if not columns.names[at] and numbers and at < numbers[0]),
     ]
     if generic:
         ranked += [at for at in texts if columns.words[at] == "name"]
@@ -184,7 +188,8 @@ def _qualifiers(
                 found.append(at)
             continue
         lasts = 2 * len(set(cells)) <= len(cells) or len(set(cells)) <= 2
-        taglike = generic and label is None and all(re.search(r"\d|_", cell) for cell in cells)
+        beside_a_value = generic or not columns.names[at]
+        taglike = beside_a_value and label is None and all(map(_is_taglike, cells))
         if (
             all(cells[:3])
             and (separates or (lasts and (named or taglike)))
@@ -192,6 +197,10 @@ def _qualifiers(
         ):
             found.append(at)
     return found
+
+
+def _is_taglike(cell: str) -> bool:
+    return bool(re.search(r"\d|_", cell)) and not is_unit(cell)
 
 
 def _stem(name: str, suffixes: frozenset[str]) -> str:
@@ -211,7 +220,10 @@ def _names(columns: Columns, values: list[ValueColumn]) -> dict[int, str]:
     }
     short = {}
     for at in (value.position for value in values):
-        name, stem = columns.names[at], _stem(columns.names[at], VALUE_WORDS)
+        name = columns.names[at]
+        if not name and at and columns.kinds[at - 1] is Kind.STAMP:  # one name above both
+            name = "" if is_time_word(columns.names[at - 1]) else columns.names[at - 1]
+        stem = _stem(name, VALUE_WORDS)
         nameless = columns.words[at] in VALUE_WORDS or (is_unit(name) and not name.isalnum())
         short[at] = "" if nameless else stem if tag_key(stem) in companions else without_unit(name)
     names, groups = dict(short), columns.table.groups

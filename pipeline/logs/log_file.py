@@ -6,10 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pipeline.logs.tags import match_tags
+from estimator.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,9 +17,9 @@ class Rows:
     silent (NaN: an empty cell, another tag's row, a tag that the file does not have).
     """
 
-    time: NDArray[np.int64]  # µs since 1970, UTC
-    values: NDArray[np.float64]  # (tags, rows)
-    silent: NDArray[np.bool_] | None = None  # (tags, rows); None when no cell is silent
+    time: Ints  # µs since 1970, UTC
+    values: Floats  # (tags, rows)
+    silent: Flags | None = None  # (tags, rows); None when no cell is silent
 
 
 @dataclass
@@ -56,6 +53,6 @@ class LogFile(ABC):
     ) -> Iterator[Rows]:
         """Batches of 1 to `batch_rows` rows. Rows before `since_us` may be left out, uncounted."""
 
+    @abstractmethod
     def has(self, tags: Sequence[str]) -> list[bool]:
         """Which of the tags the file has, whatever their case and spaces."""
-        return [position is not None for position in match_tags(tags, self.tags, self.path)]

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from estimator.errors import InputError
-from pipeline.logs.errors import CorruptLogError
+from pipeline.logs.errors import CorruptLogError, readable
 from pipeline.logs.formats import parquet
 from pipeline.logs.formats.decoding import Text
 from pipeline.logs.formats.delimited import DelimitedTable
@@ -17,12 +16,8 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 def open_log(path: Path, options: ReadOptions, *, growing: bool = False) -> LogFile:
     """With `growing`, a last line without a line end is held back: it may be cut mid-number."""
-    try:
+    with readable(path):
         return TableLog(_open_table(path, options, growing=growing), options)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from error
 
 
 def _open_table(path: Path, options: ReadOptions, *, growing: bool) -> Table:

@@ -34,6 +34,7 @@ class Findings:
     units: dict[int, str] = field(default_factory=dict)
     good: dict[int, set[str]] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
+    headings: list[str] = field(default_factory=list)  # for each tag, as the file has it in full
     tags: list[str] = field(default_factory=list)  # for each prefix, each value column
 
 
@@ -189,13 +190,10 @@ class _Survey:
             rows = {
                 label: parts for label, parts in rows.items() if not _MARKER.fullmatch(parts[-1])
             }
-        tags = {parts[-1] if labelled else "" for parts in rows.values()}
-        varying = [
-            at
-            for at in range(len(self.layout.qualifiers))
-            if len({(parts[at], parts[-1] if labelled else "") for parts in rows.values()})
-            > len(tags)
-        ]
+        keys = [[*map(tag_key, parts), *[""] * (not labelled)] for parts in rows.values()]
+        tags = {key[-1] for key in keys}
+        qualifiers = range(len(self.layout.qualifiers))
+        varying = [at for at in qualifiers if len({(key[at], key[-1]) for key in keys}) > len(tags)]
         places: dict[str, int] = {}
         for label, parts in rows.items():
             prefix = ".".join(filter(None, (parts[at] for at in [*varying, *[-1] * labelled])))
@@ -207,6 +205,7 @@ class _Survey:
             for value in findings.values:
                 name = "" if owner and len(findings.values) == 1 else value.name
                 findings.tags.append(".".join(filter(None, [owner, name])) or file_tag(self.table))
+                findings.headings.append(prefix or self.table.names[value.position])
         findings.is_long = labelled or bool(varying)
         unnamed = len(findings.values) == 1 and findings.tags != [findings.values[0].name]
         findings.facts["layout"] = "long" if findings.is_long else "one tag" if unnamed else "wide"

@@ -34,6 +34,7 @@ class Table(ABC):
     row_word = "row"
     has_rows = False
     held_back = False
+    guessed_encoding = ""  # set if the guess is too weak to spell a tag by
     null_is_bad: Collection[int] = ()
 
     @abstractmethod

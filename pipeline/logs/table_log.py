@@ -10,7 +10,7 @@ from estimator.arrays import Flags, Floats, Ints
 from pipeline.logs.arrow import as_text, distinct
 from pipeline.logs.cells.numbers import parse_numbers
 from pipeline.logs.columns import Columns
-from pipeline.logs.errors import CorruptLogError
+from pipeline.logs.errors import AmbiguousLogError, CorruptLogError
 from pipeline.logs.layout import Layout, ValueColumn, find_layouts
 from pipeline.logs.log_file import LogFile, Notes, Rows
 from pipeline.logs.options import ReadOptions
@@ -45,14 +45,32 @@ class TableLog(LogFile):
             Counter(),
             {},
         )
-        places = np.full(len(self.tags), -1)  # of each of the file's tags among those asked for
-        for place, position in enumerate(match_tags(tags, self.tags, self.path)):
-            if position is not None:
-                places[position] = place
+        positions = self._positions(tags)
+        first_place: dict[int | None, int] = {}
+        for place, position in enumerate(positions):
+            if position is not None and first_place.setdefault(position, place) != place:
+                raise AmbiguousLogError(
+                    f"{self.path}: {self.tags[position]!r} could be either of the tags"
+                    f" {tags[first_place[position]]!r} and {tags[place]!r}. Spell it as one of them."
+                )
+        places = np.array(
+            [first_place.get(position, -1) for position in range(len(self.tags))], int
+        )
         for part in self._parts:
             own, places = np.split(places, [len(part.findings.tags)])
             if len(self._parts) == 1 or (own >= 0).any():
                 yield from part.read(own, len(tags), batch_rows, since_us)
+
+    def has(self, tags: Sequence[str]) -> list[bool]:
+        return [position is not None for position in self._positions(tags)]
+
+    def _positions(self, tags: Sequence[str]) -> list[int | None]:
+        """`TT_101.Value` is listed as the tag `TT_101`, but answers to its full heading too."""
+        headings = [heading for part in self._parts for heading in part.findings.headings]
+        counts = Counter(headings)
+        exact = {heading: at for at, heading in enumerate(headings) if counts[heading] == 1}
+        found = match_tags(tags, self.tags, self.path)
+        return [exact.get(tag) if at is None else at for tag, at in zip(tags, found, strict=True)]
 
     @cached_property
     def _parts(self) -> list["_Part"]:
@@ -66,10 +84,20 @@ class TableLog(LogFile):
                 raise CorruptLogError(
                     f"{self.path}: has times but no column of numbers. Export the values too."
                 )
+            self._check_spelling([tag for part in parts for tag in part.findings.tags])
         if len(parts) > 1:
             self.notes.facts["layout"] = "long, with a time column for each tag"
         self.notes.held_back = self._table.held_back
         return parts
+
+    def _check_spelling(self, tags: list[str]) -> None:
+        foreign = [tag for tag in tags if not tag.isascii() and tag not in self.path.name]
+        if foreign and self._table.guessed_encoding:
+            raise AmbiguousLogError(
+                f"{self.path}: does not say its encoding. If {excerpt(foreign[0])} is spelt right,"
+                f" give --encoding {self._table.guessed_encoding}; if not, try cp1251, cp1253,"
+                " cp932, gb18030, cp949 or big5."
+            )
 
 
 class _Part:

@@ -60,7 +60,7 @@ CLOCK_PATTERNS = (
     r"^(?P<before>(?:.*?\D)??)(?P<h>\d\d?):(?P<m>\d\d?)(?::(?P<s>\d\d?)(?:[.,:](?P<f>\d+))?)?"
     r"(?P<after>(?:[^\d:].*)?)$",
     rf"^(?P<before>\d{{8}}[T _-]?)(?P<h>\d\d)(?P<m>\d\d)(?:{_SECONDS})?(?P<after>(?:[ Z+-].*)?)$",
-    rf"^(?P<before>.{{6,}}?[T _-])(?P<h>\d\d?)[.h_-](?P<m>\d\d)(?:[.m_-]{_SECONDS})?"
+    rf"^(?P<before>.{{8,}}?[T _-]|.{{6,7}} )(?P<h>\d\d?)[.h_-](?P<m>\d\d)(?:[.m_-]{_SECONDS})?"
     r"(?P<after>(?:[ Z+].*)?)$",
     r"^(?P<before>\d+[-/.]\w+[-/.]\d+[T ]+|\d{8}[T ]?)(?P<h>\d\d?)(?P<m>)(?P<s>)(?P<f>)"
     r"(?P<after>(?: ?[A-Za-z]+)?)$",

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 
+from pipeline.logs.cells.numbers import read_number
 from pipeline.logs.vocabulary import FAULT_WORDS, VALIDITY_WORDS, unaccented, word
 
 _GOOD = re.compile(
@@ -21,8 +22,8 @@ _OPC_UA_NOT_GOOD = 0xC000_0000
 def _code(flag: str) -> int | None:
     if re.fullmatch(r"0x[0-9a-f]{1,16}", flag, re.IGNORECASE):
         return int(flag, 16)
-    found = re.fullmatch(r"(-?[0-9]{1,19})([.,]0*)?", flag)
-    return int(found[1]) if found else None
+    number = read_number(flag) if re.search(r"\d", flag) else None
+    return int(number) if number is not None and number.is_integer() else None
 
 
 def _in_words(flag: str) -> bool | None:

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError
+from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError, readable
 from pipeline.logs.limits import MAX_LINE_CHARACTERS
 
-BLOCK_BYTES = 1 << 21
+_PROBE_BYTES = 1 << 21
 DAMAGED = "\ufffd"  # ends a cell that must not be read as a number
 _WESTERN = "utf-8 or cp1252"
 _BYTE_ORDER_MARKS = {  # longest first
@@ -41,8 +41,9 @@ class Text:
     ) -> None:
         self._path, self._opener, self._size = path, opener, size
         self.encoding, self.encoding_grounds = self._choose_encoding(encoding)
+        self.script_is_guessed = not encoding and self.encoding in _OTHER_SCRIPTS
 
-    def blocks(self) -> Iterator[str]:
+    def blocks(self, size: int) -> Iterator[str]:
         """Lines ending in a line feed. Only the last block may lack one, and is then one line."""
         if self.encoding == _WESTERN:  # a file that two systems appended to may hold both
             decoder = codecs.getincrementaldecoder("utf-8")("truetag-cp1252")
@@ -50,7 +51,7 @@ class Text:
             decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         line_ends = io.IncrementalNewlineDecoder(decoder, translate=True)
         rest, lines = "", 0
-        for chunk in self._chunks():
+        for chunk in self._chunks(size):
             text = rest + _cleaned(line_ends.decode(chunk, final=not chunk))
             self._check_lengths(text, lines)
             block, line_end, rest = text.rpartition("\n")
@@ -72,22 +73,22 @@ class Text:
                 )
             start = end + 1
 
-    def _chunks(self) -> Iterator[bytes]:
+    def _chunks(self, size: int) -> Iterator[bytes]:
         """The unpacked bytes, and an empty chunk to end with."""
-        with self._opener() as file:
+        with readable(self._path), self._opener() as file:
             packed = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             if packed:
-                yield from self._unpacked(file)
+                yield from self._unpacked(file, size)
             else:
-                for start in range(0, self._size, BLOCK_BYTES):
-                    yield file.read(min(BLOCK_BYTES, self._size - start))
+                for start in range(0, self._size, size):
+                    yield file.read(min(size, self._size - start))
         yield b""
 
-    def _unpacked(self, file: BinaryIO) -> Iterator[bytes]:
+    def _unpacked(self, file: BinaryIO, size: int) -> Iterator[bytes]:
         try:
             with gzip.open(file) as unpacked:
-                yield from iter(lambda: unpacked.read(BLOCK_BYTES), b"")
+                yield from iter(lambda: unpacked.read(size), b"")
         except EOFError:
             raise IncompleteLogError(
                 f"{self._path}: the gzip file stops short. Wait until it is written, or copy it"
@@ -99,7 +100,7 @@ class Text:
             ) from None
 
     def _choose_encoding(self, given: str | None) -> tuple[str, str]:
-        head = next(self._chunks())[:4096]
+        head = next(self._chunks(4096))
         for mark, encoding in _BYTE_ORDER_MARKS.items():
             if head.startswith(mark):
                 return encoding, ""
@@ -118,7 +119,7 @@ class Text:
 
     def _detect_encoding(self) -> tuple[str, str]:
         decoder = codecs.getincrementaldecoder("utf-8")()
-        for number, chunk in enumerate(self._chunks()):
+        for number, chunk in enumerate(self._chunks(_PROBE_BYTES)):
             try:
                 text = decoder.decode(chunk)
             except UnicodeDecodeError:

@@ -1,7 +1,7 @@
 """Text files with separators: CSV, TSV and their kin."""
 
+import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +10,16 @@ import pyarrow.csv as arrow_csv
 
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.formats.decoding import DAMAGED, Text
-from pipeline.logs.formats.fields import SPACES, records
-from pipeline.logs.formats.heading import SEPARATORS, find_heading
+from pipeline.logs.formats.fields import SEPARATORS, SPACES, cell_at, is_misshapen, records
+from pipeline.logs.formats.heading import find_heading
 from pipeline.logs.limits import MAX_HEADER_LINES
 from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
 from pipeline.logs.tags import tag_key
-from pipeline.logs.vocabulary import is_time_word
+from pipeline.logs.vocabulary import TAG_WORDS, VALUE_WORDS, is_time_word, word
 
+BLOCK_BYTES = 1 << 21
 _HEAD_CHARACTERS = 1 << 22
+_REMARK_CHARACTERS = 200
 
 
 class DelimitedTable(Table):
@@ -36,19 +38,22 @@ class DelimitedTable(Table):
             return
         self._heading, self.has_rows = heading, True
         self.names, self.groups = heading.names, heading.groups
+        # By this name a second row of names is known.
+        self._time_name = next(
+            (n.lower() for n in self.names if len(n) > 1 and is_time_word(n)), ""
+        )
         self.types = [pa.string()] * len(self.names)
-        self.remarks = lines[: heading.first_line]
+        self.guessed_encoding = text.encoding if text.script_is_guessed else ""
+        self.remarks = [line[:_REMARK_CHARACTERS] for line in lines[: heading.first_line]]
         self.usual_decimal_mark = "," if heading.separator == ";" else "."
         self.facts["format"] = (
             f"text with {SEPARATORS[heading.separator]}, {text.encoding}{text.encoding_grounds}"
         )
         if heading.first_line > 1:
             self.facts["first row"] = f"{self.row_word} {heading.first_line + 1}"
-        rows = records(lines[heading.first_line :], heading.separator)
-        self._sample = [cells for _, cells in islice(rows, SAMPLE_ROWS)]
 
     def sample(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for cells in self._sample]
+        return [cell_at(cells, column) for cells in self._heading.sample]
 
     def batches(
         self, columns: Sequence[int], rows: int, since: tuple[int, int] | None = None
@@ -64,7 +69,8 @@ class DelimitedTable(Table):
                 yield self._regular(block, lines, columns) or self._irregular(block, lines, columns)
 
     def _blocks(self) -> Iterator[str]:
-        for block in self._text.blocks():
+        # Each column of each block has a fixed cost, so that a wide table needs larger blocks.
+        for block in self._text.blocks(min(1 + len(self.names) // 128, 16) * BLOCK_BYTES):
             if self._growing and not block.endswith("\n"):
                 self.held_back = True
             else:
@@ -82,12 +88,11 @@ class DelimitedTable(Table):
     def _regular(self, block: str, lines: np.ndarray, columns: Sequence[int]) -> Batch | None:
         """A block in which every line is a row of the usual width, or else None."""
         heading = self._heading
-        time_name = self._time_name()
         if (
             heading.separator == SPACES
             or heading.row_width != len(self.names)
             or f'{heading.separator} "' in block
-            or (time_name and time_name in block)
+            or self._may_hold_names(block)
         ):
             return None
         names = [str(column) for column in range(heading.row_width)]
@@ -113,12 +118,14 @@ class DelimitedTable(Table):
     def _irregular(self, block: str, lines: np.ndarray, columns: Sequence[int]) -> Batch:
         heading, width = self._heading, len(self.names)
         texts = block.split("\n")
-        time_name, full = self._time_name(), min(width, heading.row_width)
+        full, has_names = min(width, heading.row_width), self._may_hold_names(block)
         kept, rows, misshapen = [], [], []
         for position, cells in records(texts, heading.separator):
-            if time_name and time_name in texts[position]:
-                self._check_repeated_names(cells, lines[position])
-            if any(cells[width:]) or (heading.separator == SPACES and len(cells) != width):
+            if has_names and self._may_hold_names(texts[position]):
+                self._check_repeated_names(
+                    cells, lines[position], texts[max(position - 3, 0) : position]
+                )
+            if is_misshapen(cells, width, heading.separator):
                 misshapen.append((int(lines[position]), texts[position]))
                 continue
             if len(cells) < full and cells[-1] and not heading.short_rows:
@@ -128,18 +135,25 @@ class DelimitedTable(Table):
         arrays = {at: pa.array([cells[at] for cells in rows], pa.string()) for at in columns}
         return Batch(arrays, lines[kept], misshapen)
 
-    def _time_name(self) -> str:
-        """A name by which a second row of names can be known."""
-        return next((name for name in self.names if len(name) > 2 and is_time_word(name)), "")
+    def _may_hold_names(self, text: str) -> bool:
+        name = re.escape(self._time_name)
+        return bool(name and re.search(rf"{name}(?<!\w{name})(?!\w)", text.lower()))
 
-    def _check_repeated_names(self, cells: list[str], line: int) -> None:
-        """Exports are often joined end to end, which is safe only if their columns agree."""
-        cells = [cell.lstrip("# ") for cell in cells]
-        if self._time_name() not in cells or any(cell[:1].isdigit() for cell in cells[:2]):
+    def _check_repeated_names(self, cells: list[str], line: int, lines_above: list[str]) -> None:
+        """Exports are often joined end to end, which is safe only if they are of the same tags."""
+        cells = [cell.lstrip("# ").lower() for cell in cells]
+        if self._time_name not in cells or any(cell[:1].isdigit() for cell in cells[:2]):
             return
-        new, old = ([tag_key(name) for name in names] for names in (cells, self.names))
-        if any(name and name != before for name, before in zip(new, old, strict=False)):
+        pairs = zip(cells, self.names, strict=False)
+        differs = any(new and tag_key(new) != tag_key(old) for new, old in pairs)
+        words = set(map(word, self.names))
+        # Above `Time,Value` it is the title that names the tag.
+        retitled = bool(words & VALUE_WORDS and not words & TAG_WORDS and self.remarks[1:]) and any(
+            re.match(r"\W*[^\W\d]", text) and not re.search(r"\d:\d\d", text)
+            for text in set(lines_above) - set(self.remarks)
+        )
+        if differs or retitled:
             raise CorruptLogError(
-                f"{self.place(line)}: a second table starts here, with other columns than the"
-                " first. Put each table in a file of its own."
+                f"{self.place(line)}: a second table starts here, of other tags than the first."
+                " Put each table in a file of its own."
             )

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 SPACES = " "  # as a separator: any run of blanks
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _MOST_LINES_IN_A_CELL = 20
 _BETWEEN_SPACES = re.compile(
     r'"[^"]*"'
@@ -24,6 +25,15 @@ def split_line(line: str, separator: str) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
+
+
+def cell_at(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
+
+
+def is_misshapen(cells: list[str], width: int, separator: str) -> bool:
+    """Whether there is no telling which cell belongs to which column."""
+    return len(cells) != width if separator == SPACES else any(cells[width:])
 
 
 def records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:

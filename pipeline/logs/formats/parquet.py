@@ -100,10 +100,10 @@ class ParquetTable(Table):
             ) as parquet:
                 yield parquet
         except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-            if isinstance(error, MemoryError) or getattr(error, "errno", None):
+            if isinstance(error, MemoryError):
                 raise
             raise CorruptLogError(
-                f"{self.path}: the Parquet file is damaged ({str(error).strip()[:200]})."
+                f"{self.path}: the Parquet file is damaged or unreadable ({str(error).strip()[:200]})."
                 " Export or copy it again."
             ) from error
 
