@@ -1,0 +1,79 @@
+"""What a traced step shows beyond the estimate: the readings to expect, each π, and the bound."""
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.bank import Bank
+from estimator.limits import HUGE
+from estimator.samples import Estimates
+from estimator.state import tables_for
+
+ORDINARY_SPREADS = 3.0  # an honest sensor's error seldom exceeds this many spreads
+_ALARM_SPREADS = 5.0  # roughly where calibration puts its alarm levels
+
+
+def reconstruct(
+    bank: Bank, values: Floats, estimates: Estimates, sensor: int, observer: Ints
+) -> tuple[Floats, Floats]:
+    """What a sensor should have read, and the spread of an honest reading about that.
+
+    `observer` names for each row the one to believe, among those that leave out up to q sensors.
+    With a calibration, the other sensors' readings in the same row refine its prediction.
+    """
+    plant, bounds, calibration = bank.plant, bank.bounds, bank.calibration
+    u, y = _inputs_and_readings(bank, values)
+    secure = estimates.x.T
+    x = estimates.observers[np.arange(len(observer)), observer]
+    # An observer that has not yet recovered from an earlier liar is far from the secure estimate.
+    apart = np.linalg.norm((x - secure) / plant.scale, axis=1)
+    x = np.where((apart <= bounds.estimate + bounds.error[observer])[:, None], x, secure)
+    expected = plant.measure(x, u)
+    if calibration is None:
+        return expected[:, sensor], bounds.residual[observer, sensor] / ORDINARY_SPREADS
+
+    others = np.clip(
+        np.nan_to_num(expected - y), -bounds.residual[observer], bounds.residual[observer]
+    )
+    others[:, sensor] = 0
+    correction = (calibration.conditioning[observer, sensor] * others).sum(axis=1)
+    spread = np.maximum(calibration.rms_centre, calibration.mean_width / _ALARM_SPREADS)
+    usual = calibration.mean_centre[observer, sensor]
+    return expected[:, sensor] + correction - usual, spread[observer, sensor]
+
+
+def all_residuals(bank: Bank, values: Floats, observers: Floats) -> Floats:
+    """(rows, observers, p): each observer's prediction of each sensor, less the reading."""
+    u, y = _inputs_and_readings(bank, values)
+    return bank.plant.measure(observers, u[:, None]) - y[:, None]
+
+
+def all_disagreements(bank: Bank, observers: Floats) -> Floats:
+    """(rows, observers): π of the subsets that the estimator or the vote chooses from, else NaN."""
+    estimator, x = tables_for(bank).estimator, observers / bank.plant.scale
+    pi = np.full(x.shape[:2], np.nan)
+    for first, inside in (estimator.voters, estimator.family):
+        family = slice(first, first + len(inside))
+        pi[:, family] = 0
+        for S in inside.T:
+            distance = np.linalg.norm(x[:, family] - x[:, S], axis=2)
+            pi[:, family] = np.maximum(pi[:, family], distance)
+    return pi
+
+
+def error_bounds(bank: Bank, estimates: Estimates) -> Floats:
+    """(n, rows): on each state's error, once warmed up and while the same q or fewer sensors lie.
+
+    The chosen subset holds an honest one of p − 2q sensors, whose estimate is within π of its own.
+    """
+    plant, bounds = bank.plant, bank.bounds
+    checking = np.unique(tables_for(bank).estimator.family.inside)
+    honest = bounds.error[checking].max() * plant.scale
+    if checking[-1] < len(bounds.state_error):
+        honest = np.minimum(honest, bounds.state_error[checking].max(axis=0))
+    return np.outer(plant.scale, estimates.disagreement) + honest[:, None]
+
+
+def _inputs_and_readings(bank: Bank, values: Floats) -> tuple[Floats, Floats]:
+    """With time as the first axis, and clipped as the step clips them."""
+    clipped = np.clip(values, -HUGE, HUGE).T
+    return clipped[:, : len(bank.plant.inputs)], clipped[:, len(bank.plant.inputs) :]

@@ -1,0 +1,1 @@
+"""Replay and verification: reading the logs again, and explaining what they show."""

@@ -1,0 +1,112 @@
+"""From a request to the stretch of history that it is about."""
+
+from dataclasses import dataclass
+
+from duckdb import DuckDBPyConnection
+
+from estimator.errors import InputError
+from pipeline.replay.record import EARLIEST, LATEST, Record, history_until, read_record
+from pipeline.replay.request import ReplayRequest
+from pipeline.replay.what_if import WhatIf, what_if
+from pipeline.run.history import History
+from pipeline.store.checkpoints import Checkpoint, checkpoint_before
+from pipeline.store.connection import reading
+from pipeline.times import spell_time
+
+# An incident is replayed with a quarter of its length on each side, within these limits.
+_LEAST_MARGIN_SAMPLES = 48
+_MARGIN_WINDOWS = (3, 30)
+
+
+@dataclass(frozen=True)
+class Span:
+    start_us: int
+    end_us: int  # exclusive
+
+
+@dataclass(frozen=True)
+class Case:
+    request: ReplayRequest
+    record: Record
+    subject: Span  # the incident, or the range in whole windows
+    is_open: bool  # an incident that no clear window has followed
+    shown: Span  # the subject and its margins
+    history: History  # no further than is needed
+    checkpoints: list[Checkpoint]  # where to start, and then each later bank's start
+    what_if: WhatIf | None
+
+
+def open_case(request: ReplayRequest) -> Case:
+    """Check a request. It reads no log."""
+    ranged = request.from_us is not None or request.to_us is not None
+    if ranged == (request.incident is not None):
+        raise InputError("say what to replay: either --incident ID, or --from and --to")
+    with reading(request.db) as db:
+        record = read_record(db, request.db)
+        if request.incident is None:
+            subject, is_open = _range(db, record, request), False
+            shown = subject
+        else:
+            subject, is_open = _incident(db, record, request.incident)
+            shown = _with_margins(db, record, subject)
+    alternative = what_if(request, record, subject.start_us) if request.is_what_if else None
+    run_in_us = alternative.run_in_us if alternative else 0
+    with reading(request.db) as db:
+        first = checkpoint_before(db, shown.start_us - run_in_us)
+        history = history_until(db, record, shown.end_us)
+    later = [
+        point
+        for point in sorted(history.starts.values(), key=lambda point: point.bank_id)
+        if point.bank_id > first.bank_id and (point.next_us or EARLIEST) < shown.end_us
+    ]
+    return Case(request, record, subject, is_open, shown, history, [first, *later], alternative)
+
+
+def _incident(db: DuckDBPyConnection, record: Record, incident: int) -> tuple[Span, bool]:
+    [(count,)] = db.execute("SELECT coalesce(max(incident_id), 0) FROM incidents").fetchall()
+    query = "SELECT epoch_us(started), epoch_us(ended) FROM incidents WHERE incident_id = ?"
+    found = db.execute(query, [incident]).fetchone() if 0 < incident <= count else None
+    if found is None:
+        remedy = f"Give 1 to {count}." if count else "It has none; give --from and --to instead."
+        raise InputError(f"{record.path}: has no incident {incident}. {remedy}")
+    started, ended = found
+    return Span(started, record.end_us if ended is None else ended), ended is None
+
+
+def _range(db: DuckDBPyConnection, record: Record, request: ReplayRequest) -> Span:
+    start = EARLIEST if request.from_us is None else request.from_us
+    end = LATEST if request.to_us is None else request.to_us
+    if start >= end:
+        raise InputError(f"--from {spell_time(start)} is not before --to {spell_time(end)}")
+    [(first, last)] = db.execute(
+        """SELECT epoch_us(min(time)), epoch_us(max(time)) FROM _store.estimates
+        WHERE time >= make_timestamptz(?::BIGINT) AND time < make_timestamptz(?::BIGINT)""",
+        [start, end],
+    ).fetchall()
+    if first is None:
+        raise InputError(
+            f"{record.path}: has no sample in that range. Its samples run from "
+            f"{spell_time(record.first_us)} to {spell_time(record.end_us)}; times without an "
+            "offset are read as UTC."
+        )
+    [(start, end)] = db.execute(
+        """SELECT least(epoch_us(min(window_start)), $1), greatest(epoch_us(max(window_end)), $2)
+        FROM _store.windows WHERE window_end > make_timestamptz($1::BIGINT)
+            AND window_start < make_timestamptz($2::BIGINT)""",
+        [first, last + record.period_us],
+    ).fetchall()
+    return Span(start, end)
+
+
+def _with_margins(db: DuckDBPyConnection, record: Record, incident: Span) -> Span:
+    [(window,)] = db.execute(
+        """SELECT min(epoch_us(window_end) - epoch_us(window_start)) FROM _store.windows
+        WHERE window_start = make_timestamptz(?::BIGINT)""",
+        [incident.start_us],
+    ).fetchall()
+    window = window or record.period_us
+    fewest, most = _MARGIN_WINDOWS
+    windows = min(max((incident.end_us - incident.start_us) // window // 4, fewest), most)
+    margin = max(windows, -(-_LEAST_MARGIN_SAMPLES * record.period_us // window)) * window
+    start = max(incident.start_us - margin, record.first_us // window * window)
+    return Span(start, min(incident.end_us + margin, record.end_us))

@@ -1,0 +1,183 @@
+"""Recomputed results against stored ones, bit for bit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+from numpy.typing import NDArray
+
+from estimator.arrays import Flags, Floats
+from estimator.plant import Plant
+from estimator.samples import Basis, Status
+from estimator.subsets import names_in
+from pipeline.replay.record import EARLIEST
+from pipeline.store.connection import reading
+from pipeline.store.results import StoredRows
+from pipeline.store.schema import identifier
+from pipeline.store.views import state_column
+from pipeline.times import spell_time
+
+ROUNDING = 1e-9  # what another processor or library version may account for
+
+_TIMES = ("time", "window_start", "window_end")
+_Columns = dict[str, NDArray]  # each (rows, width)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    time_us: int
+    description: str
+
+
+@dataclass
+class Reproduction:
+    """Differences between numbers are relative, but absolute between numbers below 1."""
+
+    samples: int = 0
+    windows: int = 0
+    rows_differing: int = 0
+    largest_difference: float = 0.0
+    verdicts_changed: int = 0
+    first_mismatch: Mismatch | None = None
+    first_beyond_rounding: Mismatch | None = None
+
+
+class Comparison:
+    """Takes consecutive chunks, and leaves no stored row between them unexamined."""
+
+    def __init__(self, db_path: Path, since_us: int | None) -> None:
+        self.result = Reproduction()
+        self._db_path = db_path
+        self._since_us = EARLIEST if since_us is None else since_us
+
+    def add(self, plant: Plant, rows: StoredRows) -> None:
+        since = self._since_us
+        self._since_us = until = rows.estimates["time"][-1].value + plant.period_us
+        with reading(self._db_path) as db:
+            estimates = _fetch(db, "estimates", "time", rows.estimates, since, until)
+            windows = _fetch(db, "windows", "window_end", rows.windows, since + 1, until + 1)
+        self.result.samples += rows.estimates.num_rows
+        self.result.windows += rows.windows.num_rows
+        self._compare(plant, "estimates", "time", estimates, rows.estimates)
+        self.result.verdicts_changed += self._compare(
+            plant, "windows", "window_end", windows, rows.windows
+        )
+
+    def _compare(self, plant: Plant, name: str, key: str, stored: pa.Table, due: pa.Table) -> int:
+        """Returns how many rows differ in more than their real numbers."""
+        if not (stored.num_rows or due.num_rows):
+            return 0
+        have, want = _columns(stored), _columns(due)
+        unpaired, have, want = self._pair(name, key, have, want)
+        differs, changed = np.zeros((2, len(want[key])), bool)
+        for column in want:
+            unequal, gap = _differences(have[column], want[column])
+            if not unequal.any():
+                continue
+            differs |= unequal
+            if want[column].dtype == np.float64:
+                self.result.largest_difference = max(self.result.largest_difference, gap.max())
+            else:
+                changed |= unequal
+            for row in (*np.flatnonzero(unequal)[:1], *np.flatnonzero(gap > ROUNDING)[:1]):
+                was, due_value = (_spell(plant, column, side[column][row]) for side in (have, want))
+                label = column.removeprefix(state_column(""))
+                problem = f"has {label} {was}, but the logs give {due_value}"
+                self._note(name, want, row, problem, rounding=gap[row] <= ROUNDING)
+        self.result.rows_differing += unpaired + int(differs.sum())
+        return unpaired + int(changed.sum())
+
+    def _pair(
+        self, name: str, key: str, have: _Columns, want: _Columns
+    ) -> tuple[int, _Columns, _Columns]:
+        """Note the rows that only one side has, and return their number and the others."""
+        stored, due = have[key][:, 0], want[key][:, 0]
+        if np.array_equal(stored, due):
+            return 0, have, want
+        _, in_stored, in_due = np.intersect1d(stored, due, return_indices=True)
+        gone = np.delete(np.arange(len(due)), in_due)
+        added = np.delete(np.arange(len(stored)), in_stored)
+        for side, rows, problem in ((want, gone, "is gone"), (have, added, "was added")):
+            if len(rows):
+                self._note(name, side, rows[0], problem, rounding=False)
+        have = {column: values[in_stored] for column, values in have.items()}
+        want = {column: values[in_due] for column, values in want.items()}
+        return len(gone) + len(added), have, want
+
+    def _note(self, name: str, side: _Columns, row: int, problem: str, *, rounding: bool) -> None:
+        times = {key: int(side[key][row, 0]) for key in _TIMES if key in side}
+        which = " and ".join(f"{key} {spell_time(time)}" for key, time in times.items())
+        found = Mismatch(max(times.values()), f"the row of `{name}` with {which} {problem}")
+        result = self.result
+        if result.first_mismatch is None or found.time_us < result.first_mismatch.time_us:
+            result.first_mismatch = found
+        earlier = result.first_beyond_rounding
+        if not rounding and (earlier is None or found.time_us < earlier.time_us):
+            result.first_beyond_rounding = found
+
+
+def _fetch(
+    db: DuckDBPyConnection, name: str, key: str, like: pa.Table, first_us: int, end_us: int
+) -> pa.Table:
+    columns = []
+    for column in like.column_names:
+        sql = identifier(column)
+        if pa.types.is_list(like[column].type):  # even if it was edited, it must make a matrix
+            width = len(like[column][0]) if like.num_rows else 1
+            sql = f"list_resize(coalesce({sql}, []), {width}) AS {sql}"
+        elif column in _TIMES:
+            sql = f"coalesce({sql}, {key}) AS {sql}"
+        columns.append(sql)
+    return (
+        db.cursor()
+        .sql(
+            f"""SELECT {", ".join(columns)} FROM _store.{name}
+        WHERE {key} >= make_timestamptz({first_us:d}) AND {key} < make_timestamptz({end_us:d})
+        ORDER BY {key}"""
+        )
+        .to_arrow_table()
+    )
+
+
+def _columns(table: pa.Table) -> _Columns:
+    """A NULL becomes NaN, which equals no whole number."""
+    columns = {}
+    for name in table.column_names:
+        values = table[name].combine_chunks()
+        if pa.types.is_list(values.type):
+            values = values.flatten()
+        if not pa.types.is_floating(values.type):
+            values = values.cast(pa.int64())
+        width = len(values) // table.num_rows if table.num_rows else 1
+        columns[name] = values.to_numpy(zero_copy_only=False).reshape(-1, width)
+    return columns
+
+
+def _differences(have: NDArray, want: NDArray) -> tuple[Flags, Floats]:
+    """Which rows differ, and by how much: infinitely, unless both hold real numbers."""
+    if not len(want):
+        return np.zeros(0, bool), np.zeros(0)
+    if want.dtype != np.float64:
+        unequal = (have != want).any(axis=1)
+        return unequal, np.where(unequal, np.inf, 0)
+    unequal = (have.view(np.int64) != want.view(np.int64)) & ~(np.isnan(have) & np.isnan(want))
+    gap = np.zeros(want.shape)
+    with np.errstate(all="ignore"):
+        gap[unequal] = np.abs(have - want)[unequal] / np.maximum(np.abs(want[unequal]), 1)
+    return unequal.any(axis=1), np.where(np.isnan(gap), np.inf, gap).max(axis=1)
+
+
+def _spell(plant: Plant, column: str, cell: NDArray) -> str:
+    """A stored value as the views show it."""
+    if len(cell) > 1 or not np.isfinite(cell[0]):
+        return str(cell.tolist() if len(cell) > 1 else cell[0])
+    if column in ("status", "basis"):
+        names = {
+            code.value: code.name.lower() for code in (Status if column == "status" else Basis)
+        }
+        return repr(names.get(cell[0], cell[0].item()))
+    if column in ("excluded", "isolated", "voted", "previous", "missing_sensors"):
+        return f"[{', '.join(names_in(int(cell[0]), plant.sensors))}]"
+    return spell_time(int(cell[0])) if column in _TIMES else repr(cell[0].item())

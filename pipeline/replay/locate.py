@@ -1,0 +1,131 @@
+"""Finding the logs that runs read, wherever they are now, and checking that they are the same."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from estimator.errors import InputError
+from pipeline.intake.source import Source, file_hash, file_rows
+from pipeline.logs.find import find_logs
+from pipeline.logs.reader import open_log
+from pipeline.replay.record import EvidenceError, Record
+from pipeline.store.connection import reading
+from pipeline.store.fingerprints import fingerprints, stored_fingerprints
+from pipeline.times import spell_time
+
+Condition = Literal["unchanged", "appended to", "rewritten with more rows"]
+
+
+@dataclass(frozen=True)
+class FoundLog:
+    path: str  # where the run found it
+    found_at: str
+    size: int  # then
+    sha256: str
+    condition: Condition
+
+
+class LogFinder:
+    """A log is known by its hash, so looking in many places involves no guess."""
+
+    def __init__(self, record: Record, places: Sequence[str]) -> None:
+        self._record = record
+        self._offered = find_logs(places)
+        self._latest = {s.source.path: s.source for s in record.history.sources.values()}
+        self._found: dict[tuple[Path, str], FoundLog] = {}
+        self._hash = cache(file_hash)
+        self._named: dict[str, list[Path]] = defaultdict(list)
+        for path in self._offered:
+            self._named[path.name].append(path)
+
+    @property
+    def found(self) -> list[FoundLog]:
+        return list(self._found.values())
+
+    def locate(self, source: Source) -> Path:
+        key = source.path, source.sha256
+        if key not in self._found:
+            path, condition = self._search(source)
+            self._found[key] = FoundLog(
+                str(source.path), str(path), source.size, source.sha256, condition
+            )
+        return Path(self._found[key].found_at)
+
+    def _search(self, source: Source) -> tuple[Path, Condition]:
+        if path := self._with_hash(source):
+            return path, "unchanged" if _size(path) == source.size else "appended to"
+        successor = self._with_hash(self._latest[source.path])
+        path = successor or next(filter(_size, self._namesakes(source)), None)
+        if path is None:
+            raise InputError(
+                f"{source.path}: this log is no longer there, or cannot be read. If it has moved, "
+                f"say where with --logs. (SHA-256 {source.sha256})"
+            )
+        # Parquet and spreadsheets cannot grow without being written anew.
+        try:
+            change = self._first_change(source, path)
+            span = open_log(path, source.options).span()
+        except InputError:
+            change, span = "It can no longer be read.", None
+        if change is None and span and span[1] > source.last_us:
+            return path, "rewritten with more rows"
+        raise EvidenceError(
+            f"{path} was changed: it no longer has the SHA-256 that its run recorded, "
+            f"{source.sha256}. {change or 'The readings of the plant seem to be the same.'} "
+            "If the original is kept elsewhere, say where with --logs."
+        )
+
+    def _with_hash(self, source: Source) -> Path | None:
+        for path in self._candidates(source):
+            with suppress(OSError):
+                if _size(path) >= source.size and self._hash(path, source.size) == source.sha256:
+                    return path
+        return None
+
+    def _candidates(self, source: Source) -> Iterator[Path]:
+        yield from self._namesakes(source)
+        # Renamed, as by log rotation. Those of the right size first, as hashing is slow.
+        others = list(self._offered)
+        with suppress(OSError):
+            others += sorted(source.path.parent.iterdir())
+        yield from sorted(others, key=lambda path: _size(path) != source.size)
+
+    def _namesakes(self, source: Source) -> Iterator[Path]:
+        yield source.path
+        yield from self._named[source.path.name]
+        # The database and its logs may have been moved together.
+        folder, parts = self._record.path.absolute().parent, source.path.parts[1:]
+        for root in (folder, folder.parent):
+            yield from (root.joinpath(*parts[skip:]) for skip in range(len(parts)))
+
+    def _first_change(self, source: Source, path: Path) -> str | None:
+        """Compare a file's readings with the fingerprints of those that runs took."""
+        tags, readings = source.shape.tags, 0
+        for rows in file_rows(source, tags, locate=lambda _: path):
+            times, position = np.unique(rows.time, return_inverse=True)
+            with reading(self._record.path) as db:
+                stored = stored_fingerprints(db, tags, times)[0][:, position]
+            now = fingerprints(rows.values)
+            edited = np.argwhere(((now != stored) & (now > 0) & (stored > 0)).T)
+            if len(edited):
+                row, tag = edited[0]
+                when = spell_time(int(rows.time[row]))
+                return f"The first reading that differs is {tags[tag]} at {when}."
+            readings += int(np.count_nonzero(now))
+        if readings != source.shape.readings:
+            return f"It had {source.shape.readings:,} readings, and now has {readings:,} for then."
+        return None
+
+
+def _size(path: Path) -> int:
+    """0 for anything but a file."""
+    try:
+        return path.stat().st_size if path.is_file() else 0
+    except OSError:
+        return 0

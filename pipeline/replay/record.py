@@ -1,0 +1,126 @@
+"""What a database says about how its results were made."""
+
+import hashlib
+import json
+import platform
+from codecs import BOM_UTF8
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from estimator.bank import Bank
+from estimator.errors import InputError, TruetagError
+from pipeline.bank_file import bank_from_json
+from pipeline.run.history import History, read_history
+from pipeline.store.banks import StoredBank, bank_text, stored_banks
+from pipeline.store.checkpoints import Checkpoint, position
+from pipeline.store.connection import reading
+
+EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
+
+
+class EvidenceError(TruetagError):
+    """A log or the database is not as the runs left it."""
+
+
+@dataclass(frozen=True)
+class Environment:
+    host: str
+    versions: dict[str, str]
+
+    @classmethod
+    def here(cls, packages: Iterable[str]) -> "Environment":
+        versions = {"python": platform.python_version()}
+        for package in packages:
+            with suppress(PackageNotFoundError):
+                versions[package] = version(package)
+        return cls(platform.node(), versions)
+
+
+@dataclass(frozen=True)
+class Record:
+    """In memory, so that the database need not stay open, and later runs change nothing."""
+
+    path: Path
+    banks: list[StoredBank]
+    history: History
+    position: Checkpoint
+    first_us: int  # the first sample
+    end_us: int  # one period after the last
+    environments: list[Environment]  # of the runs that stored results
+
+    @property
+    def period_us(self) -> int:
+        return self.banks[-1].period_us
+
+    @property
+    def was_made_here(self) -> bool:
+        """If so, rounding is no excuse for any difference."""
+        return all(made == Environment.here(made.versions) for made in self.environments)
+
+    def bank(self, bank_id: int) -> Bank:
+        """A stored bank, once its text has been checked against its hash."""
+        stored = self.banks[bank_id - 1]
+        with reading(self.path) as db:
+            text = bank_text(db, bank_id)
+        hashes = [hashlib.sha256(mark + text.encode()).hexdigest() for mark in (b"", BOM_UTF8)]
+        if stored.sha256 not in hashes:
+            raise self.changed(f"the text of bank {bank_id} in `banks` does not have its SHA-256")
+        bank = _parsed(text, f"{self.path}, bank {bank_id}")
+        plant = bank.plant
+        names = [list(names) for names in (plant.states, plant.inputs, plant.sensors)]
+        listed = [stored.states, stored.inputs, stored.sensors]
+        if (stored.plant, stored.period_us, listed) != (plant.name, plant.period_us, names):
+            raise self.changed(f"the row of bank {bank_id} in `banks` does not describe that bank")
+        return bank
+
+    def changed(self, what: str) -> EvidenceError:
+        return EvidenceError(f"{self.path} was changed: {what}.")
+
+
+def read_record(db: DuckDBPyConnection, path: Path) -> Record:
+    banks = stored_banks(db)
+    if not banks or (point := position(db)).next_us is None:
+        raise InputError(f"{path}: holds no results yet. Give `truetag run` some logs first.")
+    [(first,)] = db.execute("SELECT epoch_us(min(first_time)) FROM runs").fetchall()
+    runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
+    environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
+    record = Record(path, banks, read_history(db), point, first, point.next_us, environments)
+    _check_nothing_is_missing(record)
+    return record
+
+
+def history_until(db: DuckDBPyConnection, record: Record, end_us: int) -> History:
+    """The history as far as the first sample at or after a time, so that no later log is needed."""
+    [(row_us,)] = db.execute(
+        "SELECT min(first_us) FROM _store.fingerprints WHERE first_us > ?",
+        [end_us + record.period_us],
+    ).fetchall()
+    if row_us is None:
+        return record.history
+    stop_us, passes = row_us + record.period_us, []
+    for taken in record.history.passes:
+        if taken.through_us > stop_us:
+            passes.append(replace(taken, through_us=stop_us, sealed=True))
+            break
+        passes.append(taken)
+    return replace(record.history, passes=passes)
+
+
+def _check_nothing_is_missing(record: Record) -> None:
+    history, numbers = record.history, [bank.bank_id for bank in record.banks]
+    if numbers != sorted(history.starts) or numbers != list(range(1, len(numbers) + 1)):
+        raise record.changed("a row of `banks`, or a bank's first checkpoint, is gone")
+    used = {source_id for taken in history.passes for source_id in taken.source_ids}
+    if gone := used - history.sources.keys():
+        raise record.changed(f"the row of `sources` with source_id {min(gone)} is gone")
+    if not history.passes or record.first_us is None:
+        raise record.changed("the rows of `runs` are gone")
+
+
+_parsed = lru_cache(maxsize=1)(bank_from_json)  # a large bank takes seconds to check

@@ -1,0 +1,122 @@
+"""A replay, as stages that a flow can wrap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.atomic import refuse_to_overwrite
+from pipeline.replay.accusations import Trust, find_accusations, overlapping, tags_of_interest
+from pipeline.replay.case import Case, open_case
+from pipeline.replay.differences import find_differences
+from pipeline.replay.findings import Findings, Provenance, UsedBank, write_findings
+from pipeline.replay.opinion import Horizon, SecondOpinion, choose_horizons, second_opinion
+from pipeline.replay.record import Environment
+from pipeline.replay.request import ReplayRequest
+from pipeline.replay.rerun import Rerun, rerun
+from pipeline.replay.suspects import MAX_SUSPECTS, Suspect, examine
+from pipeline.replay.traces import write_traces
+from pipeline.replay.workspace import REPORT, RESULTS, Workspace, workspace
+from pipeline.report.incident import incident_report
+from pipeline.run.request import Watcher
+from pipeline.times import now_us
+
+_PACKAGES = ("truetag", "numpy", "numba", "duckdb", "pyarrow", "cvxpy")
+
+
+@dataclass(frozen=True)
+class _Examination:
+    tags: list[str]  # those in `signals`, weightiest first
+    suspects: list[Suspect]
+    unexamined: int
+    horizons: list[Horizon]
+    subsets_every: int
+
+
+def checked_case(request: ReplayRequest) -> Case:
+    """Raises whatever can be found wrong without reading a log."""
+    case = open_case(request)
+    sources = [stored.source.path for stored in case.record.history.sources.values()]
+    for name in RESULTS:
+        used = [request.db, *filter(None, [request.bank]), *sources]
+        refuse_to_overwrite(request.output / name, (path for path in used if path.name == name))
+    return case
+
+
+def replay(
+    request: ReplayRequest,
+    watcher: Watcher | None = None,
+    perform: Callable[[str, Callable[[], Any]], Any] = lambda name, stage: stage(),
+) -> Findings:
+    """Write the findings and the report into the request's folder. The database is only read."""
+    case, watcher = checked_case(request), watcher or Watcher()
+    banks = [case.what_if.origin] if case.what_if else case.record.banks
+    with workspace(request.output, banks) as work:
+        run = perform("Reproduce", lambda: rerun(case, work, watcher))
+        found = perform("Examine", lambda: _examine(case, run, work, watcher))
+        opinion = perform("Second opinion", lambda: second_opinion(found.horizons, watcher))
+        return perform("Report", lambda: _report(case, run, found, opinion, work))
+
+
+def _examine(case: Case, run: Rerun, work: Workspace, watcher: Watcher) -> _Examination:
+    accusations = find_accusations(work.db, case.subject)
+    tags = tags_of_interest(work.db, accusations) or list(run.legs[0].bank.plant.sensors[:1])
+    horizons = choose_horizons(work.db)
+    stride = write_traces(run, tags, Trust(work.db, accusations), horizons, work, watcher)
+    suspects = examine(work.db, accusations, case.record.period_us, numbered=not case.what_if)
+    return _Examination(tags, suspects, len(accusations) - len(suspects), horizons, stride)
+
+
+def _report(
+    case: Case, run: Rerun, found: _Examination, opinion: SecondOpinion, work: Workspace
+) -> Findings:
+    def count(column: str, condition: str) -> dict[str, int]:
+        query = f"""SELECT {column}, count(*) FROM windows
+            WHERE {overlapping(case.subject)} AND {condition} GROUP BY 1 ORDER BY 2 DESC, 1"""
+        return dict(work.db.execute(query).fetchall())
+
+    warnings = list(case.what_if.warnings) if case.what_if else []
+    if found.unexamined:
+        warnings.append(
+            f"Only the first {MAX_SUSPECTS} suspects were examined, and {found.unexamined:,} were "
+            "not. Replay a shorter range."
+        )
+    findings = Findings(
+        plant=run.legs[0].bank.plant.name,
+        period=case.record.period_us / 1e6,
+        incident_id=case.request.incident,
+        start_us=case.subject.start_us,
+        end_us=case.subject.end_us,
+        open=case.is_open,
+        what_if=case.what_if.changes if case.what_if else [],
+        warnings=warnings,
+        statuses=count("status", "true"),
+        bases=count("basis", "incident_id IS NOT NULL"),
+        suspects=found.suspects,
+        reproduction=run.reproduction,
+        differences=find_differences(case, work),
+        second_opinion=opinion,
+        subsets_every=found.subsets_every,
+        provenance=_provenance(case, run, opinion),
+    )
+    write_findings(findings, work)
+    page = incident_report(findings, work.db, found.tags, [leg.bank.plant for leg in run.legs])
+    (work.folder / REPORT).write_bytes(page)
+    return findings
+
+
+def _provenance(case: Case, run: Rerun, opinion: SecondOpinion) -> Provenance:
+    banks = []
+    for leg in run.legs:
+        stored, plant = leg.stored, leg.bank.plant
+        settings = (plant.window, plant.max_attacked, leg.bank.calibration is not None)
+        banks.append(UsedBank(stored.bank_id or None, stored.path, stored.sha256, *settings))
+    return Provenance(
+        database=str(case.record.path.absolute()),
+        command=case.request.command(),
+        replayed_us=now_us() // 10**6 * 10**6,
+        checkpoint_us=case.checkpoints[0].next_us or case.record.first_us,
+        banks=banks,
+        logs=run.logs,
+        stored_with=case.record.environments,
+        replayed_with=Environment.here([*_PACKAGES, opinion.solver.lower()]),
+    )

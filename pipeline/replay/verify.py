@@ -1,0 +1,204 @@
+"""Checking a whole database against its logs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import starmap
+from pathlib import Path
+
+import duckdb
+import numpy as np
+from duckdb import DuckDBPyConnection
+from numpy.typing import NDArray
+
+from estimator.bank import Bank
+from estimator.samples import Chunk
+from estimator.state import State
+from estimator.step import step
+from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
+from pipeline.replay.locate import FoundLog, LogFinder
+from pipeline.replay.record import EARLIEST, LATEST, Record, read_record
+from pipeline.run.request import Watcher
+from pipeline.store.checkpoints import Checkpoint
+from pipeline.store.connection import reading
+from pipeline.store.results import stored_rows
+from pipeline.store.schema import create_tables, identifier
+from pipeline.store.views import create_views
+from pipeline.times import spell_time
+
+
+@dataclass(frozen=True)
+class Verification:
+    logs: list[FoundLog]
+    reproduction: Reproduction
+    banks: int
+    alerts: int
+    incidents: int
+
+    def lines(self) -> list[str]:
+        result = self.reproduction
+        exactly = "bit for bit"
+        if result.rows_differing:
+            exactly = (
+                f"to within {result.largest_difference:.1e}, with no verdict changed. That is "
+                "rounding: they were stored on another machine or with other library versions"
+            )
+        notes = [
+            f"Note:      {log.path} is {log.condition}"
+            + (f", and now at {log.found_at}" if log.found_at != log.path else "")
+            for log in self.logs
+            if log.condition != "unchanged"
+        ]
+        moved = sum(log.found_at != log.path for log in self.logs)
+        return [
+            "The evidence is intact.",
+            f"Logs:      {len(self.logs):,} checked" + (f", {moved:,} of them moved" * bool(moved)),
+            f"Banks:     {self.banks:,} checked",
+            f"Results:   {result.samples:,} estimates and {result.windows:,} verdicts "
+            f"reproduced {exactly}",
+            f"Alerts:    {self.alerts:,} checked",
+            f"Incidents: {self.incidents:,} checked",
+            *dict.fromkeys(notes),
+        ]
+
+
+def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verification:
+    """Raises EvidenceError for the first thing that was changed."""
+    with reading(db_path) as db:
+        record = read_record(db, db_path)
+        _check_nothing_was_added(db, record)
+    finder = LogFinder(record, places)
+    sources = record.history.sources_between(EARLIEST, LATEST)
+    for done, stored in enumerate(sorted(sources, key=lambda s: s.source.first_us), 1):
+        finder.locate(stored.source)
+        watcher.progress("Checking logs", done, len(sources))
+    reproduction = _recompute(record, finder, watcher)
+    with reading(db_path) as db:
+        _check_derived_tables(db, read_record(db, db_path))
+        [(alerts, incidents)] = db.execute(
+            "SELECT (SELECT count(*) FROM alerts), (SELECT count(*) FROM incidents)"
+        ).fetchall()
+    return Verification(finder.found, reproduction, len(record.banks), alerts, incidents)
+
+
+def _check_nothing_was_added(db: DuckDBPyConnection, record: Record) -> None:
+    for name, key, end in (("estimates", "time", -1), ("windows", "window_end", 0)):
+        [(count, first)] = db.execute(
+            f"""SELECT count(*), epoch_us(min({key})) FROM _store.{name}
+            WHERE {key} > make_timestamptz(?::BIGINT) OR {key} IS NULL""",
+            [record.end_us + end],
+        ).fetchall()
+        if count:
+            when = "NULL" if first is None else spell_time(first)
+            raise record.changed(f"the row of `{name}` with {key} {when} is after the last run's")
+    [(run_id,)] = db.execute("""
+        SELECT min(run_id) FROM runs LEFT JOIN banks USING (bank_id)
+        WHERE bank_sha256 IS DISTINCT FROM sha256""").fetchall()
+    if run_id is not None:
+        raise record.changed(f"run {run_id} used a bank with another SHA-256 than `banks` holds")
+
+
+def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduction:
+    """From the first sample on, believing no checkpoint."""
+    exact, comparison = record.was_made_here, Comparison(record.path, None)
+    result = comparison.result
+    previous: tuple[Bank, State] | None = None
+    for stored in record.banks:
+        bank = record.bank(stored.bank_id)
+        state = State.initial(bank)
+        if previous:
+            state = State.succeeding(bank, previous[0].plant, previous[1])
+        points = _checkpoints(record, stored.bank_id)
+        chunks = record.history.chunks(record.history.starts[stored.bank_id], finder.locate)
+        _check_state(record, bank, state, points.get(result.samples), exact=exact)
+        for chunk in _cut_at(chunks, result.samples, sorted(points)):
+            state, estimates, verdicts = step(bank, state, chunk)
+            comparison.add(bank.plant, stored_rows(bank.plant, stored.bank_id, estimates, verdicts))
+            if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
+                raise record.changed(mismatch.description)
+            _check_state(record, bank, state, points.get(result.samples), exact=exact)
+            watcher.progress("Recomputing", result.samples, record.position.samples)
+        previous = bank, state
+    with reading(record.path) as db:
+        [(count,)] = db.execute(
+            "SELECT count(*) FROM _store.estimates WHERE time < make_timestamptz(?::BIGINT)",
+            [record.end_us],
+        ).fetchall()
+    if not result.samples == count == record.position.samples:
+        raise record.changed(
+            f"it holds {count:,} estimates, but the logs that its runs name give {result.samples:,}"
+        )
+    return result
+
+
+def _checkpoints(record: Record, bank_id: int) -> dict[int, Checkpoint]:
+    """By the number of samples before them."""
+    with reading(record.path) as db:
+        rows = db.execute("FROM _store.checkpoints WHERE bank_id = ?", [bank_id]).fetchall()
+    points = [*starmap(Checkpoint, rows), record.position]
+    return {point.samples: point for point in points if point.bank_id == bank_id}
+
+
+def _cut_at(chunks: Iterator[Chunk], samples: int, stops: list[int]) -> Iterator[Chunk]:
+    """The same rows, with a chunk ending wherever the count of samples reaches a stop."""
+    for chunk in chunks:
+        cuts = [stop - samples for stop in stops if samples < stop < samples + len(chunk.index)]
+        yield from map(Chunk, np.split(chunk.index, cuts), np.split(chunk.values, cuts, axis=1))
+        samples += len(chunk.index)
+
+
+def _check_state(
+    record: Record, bank: Bank, state: State, point: Checkpoint | None, *, exact: bool
+) -> None:
+    """A forged checkpoint would mislead replays, and the last one the next run."""
+    if point is None:
+        return
+    for have, want in zip(
+        _arrays(State.from_bytes(bank, point.state)), _arrays(state), strict=True
+    ):
+        slack = 0 if exact or want.dtype != np.float64 else ROUNDING
+        if not np.allclose(have, want, rtol=slack, atol=slack, equal_nan=True):
+            when = spell_time(point.next_us or record.first_us)
+            raise record.changed(f"the checkpoint at {when} does not follow from the logs")
+
+
+def _arrays(state: State) -> list[NDArray]:
+    now, *others = state.memory
+    return [*(state.memory.now[name] for name in now.dtype.names or ()), *others]
+
+
+def _check_derived_tables(db: DuckDBPyConnection, record: Record) -> None:
+    """Alerts follow from the verdicts, and every public view from what has been checked."""
+    with duckdb.connect() as fresh:
+        create_tables(fresh)
+        create_views(fresh, record.banks)
+        due = _view_queries(fresh)
+    actual = _view_queries(db)
+    _check_rows(db, record, "alerts", "_store.alerts", due["due_alerts"])
+    for name in ("estimates", "windows", "evidence", "alerts", "incidents"):
+        if actual.get(name) != due[name]:  # another version may have worded it differently
+            _check_rows(db, record, name, name, due[name])
+
+
+def _view_queries(db: DuckDBPyConnection) -> dict[str, str]:
+    views = db.execute("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal").fetchall()
+    return {name: sql.split(" AS ", 1)[1].rstrip("; \n") for name, sql in views}
+
+
+def _check_rows(db: DuckDBPyConnection, record: Record, name: str, table: str, due: str) -> None:
+    try:
+        names = db.sql(due).columns
+        columns = ", ".join(map(identifier, names))
+        have, want = f"SELECT {columns} FROM {table}", f"SELECT {columns} FROM ({due})"
+        key = identifier(names[0])
+        is_time = "TIME" in str(db.sql(due).types[0])
+        first = db.execute(f"""
+            SELECT {f"epoch_us({key})" if is_time else key}, bool_or(gone), bool_or(NOT gone) FROM (
+                SELECT {key}, true AS gone FROM ({want} EXCEPT ALL {have})
+                UNION ALL SELECT {key}, false FROM ({have} EXCEPT ALL {want})
+            ) GROUP BY 1 ORDER BY 1 LIMIT 1""").fetchall()
+    except (duckdb.CatalogException, duckdb.BinderException, duckdb.ConversionException):
+        raise record.changed(f"`{name}`, or one of its columns, is gone") from None
+    for value, gone, added in first:
+        fate = "was edited" if gone and added else "is gone" if gone else "was added"
+        spelled = spell_time(value) if is_time and value is not None else value
+        raise record.changed(f"the row of `{name}` with {names[0]} {spelled} {fate}")

@@ -1,0 +1,81 @@
+"""The bank that a what-if puts in the place of the stored one."""
+
+from dataclasses import dataclass, replace
+
+from estimator.bank import Bank
+from estimator.errors import InputError
+from estimator.state import tables_for
+from pipeline.logs.tags import tag_key
+from pipeline.replay.record import EARLIEST, Record
+from pipeline.replay.request import ReplayRequest
+from pipeline.run.service import read_bank_file
+from pipeline.store.banks import StoredBank
+from pipeline.times import spell_duration
+
+# It has no checkpoint, so it starts cold, early enough to have forgotten that.
+_RUN_IN_WINDOWS = 20
+_RUN_IN_SETTLINGS = 10
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    bank: Bank
+    origin: StoredBank  # the bank before any change of window or method
+    without: tuple[str, ...]  # sensors that count as missing
+    changes: list[str]  # in words
+    warnings: list[str]
+
+    @property
+    def run_in_us(self) -> int:
+        plant, settling = self.bank.plant, tables_for(self.bank).estimator.settling
+        return (_RUN_IN_WINDOWS * plant.window + _RUN_IN_SETTLINGS * settling) * plant.period_us
+
+
+def what_if(request: ReplayRequest, record: Record, start_us: int) -> WhatIf:
+    bank, origin = _starting_bank(request, record, start_us)
+    changes = [f"the bank {request.bank}"] if request.bank else []
+    warnings = []
+    if request.window:
+        changes.append(f"windows of {request.window:,} samples")
+        if bank.calibration and request.window != bank.plant.window:
+            warnings.append(
+                f"The calibration holds only for windows of {bank.plant.window:,} samples, so this "
+                "what-if has the certified test alone, which misses small errors. To compare like "
+                "with like, run `truetag design --clean` with the new window, and give --bank."
+            )
+            bank = replace(bank, calibration=None)
+        bank = replace(bank, plant=replace(bank.plant, window=request.window))
+    if request.method:
+        changes.append(f"the method {request.method}")
+        bank = replace(bank, plant=replace(bank.plant, method=request.method))
+    without = tuple(dict.fromkeys(_sensor(bank, name) for name in request.without))
+    if without:
+        changes.append(f"no readings from {', '.join(without)}")
+    return WhatIf(bank, origin, without, changes, warnings)
+
+
+def _starting_bank(
+    request: ReplayRequest, record: Record, start_us: int
+) -> tuple[Bank, StoredBank]:
+    start_us = max(start_us, record.first_us)
+    stored = [bank for bank in record.banks if (bank.since_us or EARLIEST) <= start_us][-1]
+    if request.bank is None:
+        return record.bank(stored.bank_id), replace(stored, since_us=None)
+    file = read_bank_file(request.bank)
+    plant = file.bank.plant
+    if plant.period_us != record.period_us:
+        raise InputError(
+            f"{request.bank}: its period is {spell_duration(plant.period_us)}, but {record.path} "
+            f"is on a grid of {spell_duration(record.period_us)}. Run it into a new database."
+        )
+    names = (list(plant.states), list(plant.inputs), list(plant.sensors))
+    identity = (0, file.sha256, str(request.bank.absolute()), plant.name, plant.period_us)
+    return file.bank, StoredBank(*identity, *names, since_us=None)
+
+
+def _sensor(bank: Bank, name: str) -> str:
+    for tag in bank.plant.sensors:
+        if tag_key(tag) == tag_key(name):
+            return tag
+    sensors = ", ".join(bank.plant.sensors)
+    raise InputError(f"--without: {name!r} is not a sensor of the plant. Give one of {sensors}.")

@@ -1,0 +1,206 @@
+"""Findings in plain words, for the report and the terminal alike."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pipeline.replay.compare import ROUNDING
+from pipeline.replay.findings import Findings
+from pipeline.replay.suspects import Suspect
+from pipeline.times import spell_duration, spell_time
+
+SUSPECTS_TOLD = 4
+_STRETCHES_TOLD = 10
+_STEADY = 0.8  # an error whose mean is this share of its root mean square is an offset
+
+_BASES = {
+    "certified": "the readings broke the plant file's noise and disturbance bounds",
+    "calibrated": "the readings left the range seen in clean logs",
+    "vote": "the vote left the sensor out, as it does with one even on clean data",
+}
+
+
+def summary_lines(findings: Findings) -> list[str]:
+    lines = [f"{findings.plant}, {subject(findings)}: {headline(findings)}", *story(findings)]
+    lines += [basis(findings), opinion(findings), integrity(findings)]
+    for stretch in findings.differences.stretches[:_STRETCHES_TOLD]:
+        lines.append(
+            f"  {spell_span(stretch.start_us, stretch.end_us)}: "
+            f"stored {spell_verdict(stretch.stored_status, stretch.stored_isolated)}, "
+            f"now {spell_verdict(stretch.status, stretch.isolated)}"
+        )
+    if len(findings.differences.stretches) > _STRETCHES_TOLD:
+        lines.append("  … differences.parquet has them all.")
+    return lines
+
+
+def subject(findings: Findings) -> str:
+    what = f"incident {findings.incident_id}" if findings.incident_id else "a range of time"
+    return f"what-if on {what}" if findings.what_if else what
+
+
+def headline(findings: Findings) -> str:
+    isolated = list(dict.fromkeys(s.tag for s in findings.suspects if s.windows_isolated))
+    statuses = Counter(findings.statuses)
+    if isolated and statuses["isolated"] >= statuses["unexplained"] + statuses["ambiguous"]:
+        ongoing = findings.open and any(s.end_us is None for s in findings.suspects)
+        verb = (("was", "were"), ("is", "are"))[ongoing][len(isolated) > 1]
+        return f"{spell_names(isolated)} {verb} inconsistent with the other sensors"
+    if not findings.bases:
+        return "No window was alarmed" if statuses["clear"] else "No window could be judged"
+    first = f"; {findings.suspects[0].tag} is the first suspect" if findings.suspects else ""
+    if statuses["unexplained"] >= statuses["ambiguous"]:
+        return f"The readings did not fit the plant{first}"
+    return f"The sensors disagreed, with more than one explanation{first}"
+
+
+def story(findings: Findings) -> list[str]:
+    """Which sensor, from when to when, and how far off."""
+    told = findings.suspects[:SUSPECTS_TOLD]
+    sentences = [f"What if: {', '.join(findings.what_if)}."] if findings.what_if else []
+    sentences += [_tell(suspect) for suspect in told]
+    if len(told) < len(findings.suspects):
+        others = dict.fromkeys(suspect.tag for suspect in findings.suspects[len(told) :])
+        sentences.append(f"Also suspected: {spell_names(list(others))}.")
+    if not told:
+        sentences.append(f"No sensor is suspected {_during(findings.start_us, findings.end_us)}.")
+    if count := findings.statuses.get("unexplained"):
+        q = findings.provenance.banks[-1].max_attacked
+        sentences.append(
+            f"In {counted(count, 'window')}, leaving out up to {counted(q, 'sensor')} did not make "
+            "the rest agree. More sensors than that were wrong, or an input was, or the process "
+            "itself changed. Suspects and their reconstruction are then leads, not conclusions."
+        )
+    if count := findings.statuses.get("ambiguous"):
+        sentences.append(
+            f"In {counted(count, 'window')}, several sets of sensors explained it equally well."
+        )
+    if findings.open:
+        sentences.append(f"The incident is still open at {spell_time(findings.end_us)}.")
+    return sentences
+
+
+def basis(findings: Findings) -> str:
+    total, alarmed = sum(findings.statuses.values()), sum(findings.bases.values())
+    if not alarmed:
+        return f"None of the {counted(total, 'window')} was alarmed."
+    reasons = "; ".join(
+        f"{'' if len(findings.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
+        + ("" if name == "vote" else f" ({name} test)")
+        for name, count in findings.bases.items()
+    )
+    return f"{alarmed:,} of {counted(total, 'window')} alarmed: {reasons}."
+
+
+def opinion(findings: Findings) -> str:
+    checks = findings.second_opinion.checks
+    decoder = f"The convex decoder ({findings.second_opinion.solver})"
+    if not checks:
+        return f"{decoder} had no judged window to check."
+    outcomes = Counter(check.outcome for check in checks)
+    others = (
+        (outcomes["finds no lie"], "In {:,} it finds no error beyond the plant file's bounds."),
+        (outcomes["disagrees"], "In {:,} it names other sensors."),
+        (outcomes["no answer"], "In {:,} it has no answer."),
+    )
+    agreed = (
+        f"{decoder} agrees in {outcomes['agrees']} of {counted(len(checks), 'window')} checked."
+    )
+    return " ".join([agreed, *(text.format(count) for count, text in others if count)])
+
+
+def integrity(findings: Findings) -> str:
+    logs, result = findings.provenance.logs, findings.reproduction
+    regrown = sum(log.condition == "rewritten with more rows" for log in logs)
+    hashes = f"All {len(logs):,} logs have their recorded hashes."
+    if len(logs) == 1:
+        hashes = "The log has its recorded hash."
+    if regrown:
+        hashes = (
+            f"{regrown:,} of {counted(len(logs), 'log')} had been written anew with more rows, and "
+            "kept the readings that were analysed. Any others have their recorded hashes."
+        )
+    if result is None:
+        count = findings.differences.windows
+        return f"{hashes} Verdicts that differ from the stored ones: {count:,}."
+    rows = f"{result.samples:,} stored estimates and {result.windows:,} verdicts"
+    if result.first_mismatch is None:
+        return f"{hashes} {rows} were reproduced bit for bit."
+    verdicts = "No verdict changed."
+    if result.verdicts_changed:
+        verdicts = f"Verdicts changed: {result.verdicts_changed:,}."
+    size = f"The largest difference in a number is {result.largest_difference:.2g}."
+    if result.first_beyond_rounding is None:
+        return (
+            f"{hashes} Of {rows}, {result.rows_differing:,} came out with other last digits, as on "
+            f"another machine or library version. {size} {verdicts}"
+        )
+    return (
+        f"{hashes} Of {rows}, {result.rows_differing:,} could NOT be reproduced: first, "
+        f"{result.first_beyond_rounding.description}. "
+        f"{size + ' ' if result.largest_difference > ROUNDING else ''}{verdicts} "
+        "Run `truetag verify`."
+    )
+
+
+def spell_verdict(status: str, isolated: Sequence[str]) -> str:
+    return f"{status} ({', '.join(isolated)})" if isolated else status
+
+
+def spell_span(start_us: int, end_us: int) -> str:
+    """The date is given once if it is the same."""
+    start, end = spell_time(start_us).removesuffix(" UTC"), spell_time(end_us)
+    return f"{start} to {end.removeprefix(start[:11])}"
+
+
+def spell_names(names: Sequence[str]) -> str:
+    if len(names) > SUSPECTS_TOLD:
+        names = [*names[: SUSPECTS_TOLD - 1], f"{len(names) - SUSPECTS_TOLD + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def spell_number(value: float | None) -> str:
+    """Three digits, without an exponent where people would use none."""
+    if value is None:
+        return "–"
+    return (f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _tell(suspect: Suspect) -> str:
+    when = f"from {spell_time(suspect.onset_us)} to the end of the replay"
+    if suspect.end_us is not None:
+        when = _during(suspect.onset_us, suspect.end_us)
+    who = suspect.tag if suspect.windows_isolated else f"{suspect.tag}, suspected but not isolated,"
+    sentences = [f"{who} {_how_far(suspect)} {when}."]
+    if suspect.absurd_samples:
+        sentences.append(f"{suspect.absurd_samples:,} of its readings were infinite or absurd.")
+    if suspect.rms_error is not None:
+        sentences.append(
+            f"Its largest {'other ' * bool(suspect.absurd_samples)}error was "
+            f"{spell_number(suspect.largest_error)}; an honest reading is seldom off by more than "
+            f"{spell_number(suspect.ordinary_error)}."
+        )
+    unsure = [] if suspect.onset_is_exact else ["onset"]
+    unsure += [] if suspect.end_is_exact or suspect.end_us is None else ["end"]
+    if unsure:
+        sentences.append(f"The {' and the '.join(unsure)} cannot be fixed to the sample.")
+    return " ".join(sentences)
+
+
+def _how_far(suspect: Suspect) -> str:
+    mean, rms = suspect.mean_error, suspect.rms_error
+    if mean is None or rms is None or 2 * suspect.absurd_samples > suspect.samples:
+        return "read off the scale" if suspect.absurd_samples else "had no reading to compare"
+    if abs(mean) >= _STEADY * rms:
+        size = spell_number(abs(mean))
+        if suspect.windows_isolated:
+            return f"read {size} too {'high' if mean > 0 else 'low'} on average"
+        return f"read {size} {'above' if mean > 0 else 'below'} its reconstruction on average"
+    return f"was off by a varying amount, {spell_number(rms)} RMS,"
+
+
+def _during(start_us: int, end_us: int) -> str:
+    return f"from {spell_span(start_us, end_us)} ({spell_duration(end_us - start_us)})"
