@@ -173,7 +173,7 @@ def test_a_column_that_is_dropped_from_a_series_is_missing_at_once(site):
 
 
 def test_a_waiting_file_that_vanishes_is_reported(site):
-    path = site.write("1", slice(0, 600), time=np.where(TIME == TIME[599], TIME + 10**12, TIME))
+    path = site.write("1", slice(0, 600), time=np.where(TIME[599] == TIME, TIME + 10**12, TIME))
     site.run()
     path.unlink()
     site.run()
