@@ -97,6 +97,12 @@ def _could_be_covered(tables: Tables, memory: Memory, judge: int) -> bool:
 
 
 @inlined
+def _is_unbroken(tables: Tables, memory: Memory, judge: int) -> bool:
+    """Whether the counted samples are one run. Only a missing value or row can break it."""
+    return memory.now[0].rows == tables.window and _could_be_covered(tables, memory, judge)
+
+
+@inlined
 def _inside_bounds(tables: Tables, memory: Memory, judge: int) -> bool:
     """Whether the judge passes the certified test without the help of its slack."""
     judges = tables.judges
@@ -110,18 +116,18 @@ def _inside_bounds(tables: Tables, memory: Memory, judge: int) -> bool:
 def _calibrated(tables: Tables, memory: Memory, judge: int) -> float:
     if not _is_calibrated(tables, memory, judge):
         return 0.0
-    thresholds, p = tables.thresholds, len(memory.z_sum)
+    thresholds, p, counted = tables.thresholds, len(memory.z_sum), memory.counted[judge]
     evidence = 0.0
     for i in range(p):
         if tables.judges.reads[i, judge]:
             evidence = max(evidence, _calibrated_sensor(tables, memory, judge, i))
-    if memory.counted[judge] < tables.window:
+    if not _is_unbroken(tables, memory, judge):
         return evidence  # the joint test relies on errors cancelling along an unbroken window
     squares = 0.0
     for row in range(p):
         white = 0.0
         for i in range(p):
-            offset = memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * tables.window
+            offset = memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * counted
             white += thresholds.joint_whitening[judge, row, i] * offset
         squares += white * white
     length = math.sqrt(squares) / tables.window
@@ -133,7 +139,7 @@ def _calibrated_sensor(tables: Tables, memory: Memory, judge: int, i: int) -> fl
     """Samples that did not count are taken as ordinary, which can only lower the evidence."""
     thresholds, window, counted = tables.thresholds, tables.window, memory.counted[judge]
     usual_rms, width = thresholds.rms_centre[judge, i], thresholds.mean_width[judge, i]
-    if counted < window:
+    if not _is_unbroken(tables, memory, judge):
         broken = _SKIP_WIDTH * min(counted, window - counted) * (usual_rms / window) ** 2
         width = math.sqrt(width * width + broken)
     offset = abs(memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * counted) / window

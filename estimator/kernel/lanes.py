@@ -22,16 +22,18 @@ F = TypeVar("F", bound=Callable[..., Any])
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
 
+# A part never allocates, so it needs no reference counts, and Python never calls it.
+_PART = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 def compiled(function: F) -> F:
-    """Compile a part of the kernel. Parts never allocate, so they need no reference counts."""
-    return cast(F, njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)(function))
+    """Compile a part of the kernel."""
+    return cast(F, njit(**_PART)(function))
 
 
 def inlined(function: F) -> F:
     """The same for a part that runs for every sample, where a call would cost more than it does."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True}
-    return cast(F, njit(forceinline=True, **options)(function))
+    return cast(F, njit(forceinline=True, **_PART)(function))
 
 
 def padded(count: int) -> int:

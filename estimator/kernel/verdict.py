@@ -29,21 +29,20 @@ def decide(tables: Tables, memory: Memory, scratch: Scratch, verdict: Record) ->
     verdict.status, verdict.isolated, verdict.candidates = now.status, now.isolated, now.candidates
     size, trusted = now.size, NOBODY
 
-    best = _best_explanation(tables, memory, scratch)
+    best = _best_explanation(tables, scratch)
     if best != NOBODY:
         status, isolated, candidates, best = _compare_rivals(tables, memory, scratch, best)
-        if status != Status.AMBIGUOUS:
+        if status != Status.AMBIGUOUS and hypotheses[best].usable:
             trusted = hypotheses[best].witness
         shrinks = tables.judges.sizes[best] < now.size
-        now.patience = now.patience + 1 if shrinks else 0
+        now.patience = now.patience + 1 if shrinks and hypotheses[best].quiet else 0
         if not shrinks or now.patience >= _patience_needed(now, scratch, best):
             verdict.status, verdict.isolated, verdict.candidates = status, isolated, candidates
             size = tables.judges.sizes[best]
     else:
         now.patience = 0
-        if _least_evidence(tables, scratch, len(scratch.y)) > 1:
-            verdict.status, verdict.isolated, verdict.candidates = Status.UNEXPLAINED, 0, 0
-            size = tables.judges.sizes[-1] + 1
+        verdict.status, verdict.isolated, verdict.candidates = Status.UNEXPLAINED, 0, 0
+        size = tables.judges.sizes[-1] + 1
 
     remembered = now.strength * _FADING if size == now.size else 0.0
     now.strength = max(remembered, min(_least_evidence(tables, scratch, size), _STRONG))
@@ -68,21 +67,14 @@ def _basis(all_honest: Record) -> int:
 
 
 @inlined
-def _is_admissible(tables: Tables, memory: Memory, scratch: Scratch, h: int) -> bool:
-    hypothesis = scratch.hypotheses[h]
-    smaller = tables.judges.sizes[h] < memory.now[0].size
-    return not is_refuted(hypothesis) and (hypothesis.quiet or not smaller)
-
-
-@inlined
-def _best_explanation(tables: Tables, memory: Memory, scratch: Scratch) -> int:
-    """Of the smallest admissible hypotheses, the one that the calibrated test likes best."""
+def _best_explanation(tables: Tables, scratch: Scratch) -> int:
+    """Of the smallest unrefuted hypotheses, the one that the calibrated test likes best."""
     sizes, best, least = tables.judges.sizes, NOBODY, math.inf
     for h in range(len(sizes)):
         if best != NOBODY and sizes[h] > sizes[best]:
             break
         hypothesis = scratch.hypotheses[h]
-        if _is_admissible(tables, memory, scratch, h):
+        if not is_refuted(hypothesis):
             evidence = hypothesis.calibrated if hypothesis.covered else math.inf
             if best == NOBODY or evidence < least:
                 best, least = h, evidence
@@ -103,11 +95,10 @@ def _compare_rivals(
         rival = scratch.hypotheses[h]
         if sizes[h] != sizes[best] or is_refuted(rival):
             continue
-        if rival.covered and rival.calibrated > tied_up_to:
-            continue
         if now.status == Status.ISOLATED and left_out[h] == now.isolated:
-            return Status.ISOLATED.value, left_out[h], left_out[h], h
-        in_all, in_any = in_all & left_out[h], in_any | left_out[h]
+            return Status.ISOLATED.value, left_out[h], left_out[h], h  # it stands until refuted
+        if not rival.covered or rival.calibrated <= tied_up_to:
+            in_all, in_any = in_all & left_out[h], in_any | left_out[h]
     alone = in_all == in_any and scratch.hypotheses[best].usable
     if alone:
         return Status.ISOLATED.value, in_all, in_any, best
