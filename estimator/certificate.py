@@ -91,7 +91,7 @@ class ErrorDynamics:
             return _positive_definite(self._margin)
 
     def level(self, noise: Floats, disturbance: Floats) -> Floats:
-        """The least μ₁ with V⁺ ≤ (1 − c3) V + c3 μ₁ |d|², for m = noise·d₁ and w = disturbance·d₂."""
+        """The least μ₁ with V⁺ ≤ (1 − c3) V + c3 μ₁ |d|², d = (m / noise, w / disturbance)."""
         count, r = len(self.c3), len(self.plant.f)
         moved = np.diag(disturbance)[:, disturbance > 0]
         to_state = np.concatenate(

@@ -1,5 +1,6 @@
 """The compiled loop over samples.
 
+    compiler    how the parts are compiled and cached
     lanes       a SIMD number: one lane for each observer
     tables      the bank, laid out for the loop
     memory      everything carried from one sample to the next
@@ -13,7 +14,6 @@
     windows     closing a window
     loop        the order of it all
     trajectory  the plant itself, for simulation
-    cache       when all this must be compiled again
 
 Each observer runs twice. The estimator's copy is the paper's, left alone unless the paper's
 assumptions visibly fail. The judge's copy is restarted whenever that makes a verdict sharper.

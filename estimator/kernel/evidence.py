@@ -6,7 +6,7 @@ Hypothesis h accuses the sensors that observer h leaves out. Evidence above 1 re
 import math
 
 from estimator.arrays import Floats
-from estimator.kernel.lanes import compiled, inlined
+from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.tables import Tables
 from estimator.thresholds import RELEASE

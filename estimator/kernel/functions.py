@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator import nonlinearities as catalogue
 from estimator.arrays import Floats, Ints
+from estimator.kernel.compiler import inlined
 from estimator.kernel.lanes import (
     Lanes,
     absolute,
@@ -13,7 +14,6 @@ from estimator.kernel.lanes import (
     broadcast,
     clip,
     if_less,
-    inlined,
     multiply_add,
     nearest_integer,
     square_root,
@@ -86,9 +86,13 @@ def _sine(v: Lanes) -> Lanes:
     t = multiply_add(half_turns, -_PI[1], t)
     t = clip(multiply_add(half_turns, -_PI[2], t), -2.0, 2.0)  # a huge v has no phase left
     odd = absolute(multiply_add(nearest_integer(half_turns * 0.5), -2.0, half_turns))
-    square, series = t * t, broadcast(_SINE_SERIES[0])
-    for k in range(1, len(_SINE_SERIES)):
-        series = multiply_add(series, square, _SINE_SERIES[k])
+    # Two interleaved Horner chains halve the wait for each result.
+    square = t * t
+    fourth, even, uneven = square * square, broadcast(_SINE_SERIES[0]), broadcast(0.0)
+    for k in range(1, len(_SINE_SERIES), 2):
+        uneven = multiply_add(uneven, fourth, _SINE_SERIES[k])
+        even = multiply_add(even, fourth, _SINE_SERIES[k + 1])
+    series = multiply_add(uneven, square, even)
     return series * (t * multiply_add(odd, -2.0, 1.0))
 
 

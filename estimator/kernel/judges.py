@@ -2,14 +2,15 @@
 
 import math
 
+from estimator.kernel.compiler import inlined
 from estimator.kernel.lanes import (
     WIDTH,
     Lanes,
     absolute,
+    all_equal,
     at_least,
     broadcast,
     if_less,
-    inlined,
     load,
     multiply_add,
     square_root,
@@ -48,7 +49,20 @@ def update_judges(
             _trace(scratch, lane, missing, steady, output, row)
         store(memory.slack, (lane,), following)
         advance(tables.model, memory.judge_x, lane, scratch)
+        scratch.shared[lane // WIDTH] = not missing and _share(memory, scratch, lane)
     now.listening = max(now.listening - 1, 0)
+
+
+@inlined
+def _share(memory: Memory, scratch: Scratch, lane: int) -> bool:
+    """The estimator's copies mostly equal the judges', and then need not repeat their work."""
+    same = True
+    for j in range(len(scratch.x)):
+        same &= all_equal(load(scratch.x, (j, 0)), load(memory.x, (j, lane)))
+    if same:
+        for j in range(len(scratch.x)):
+            store(memory.x, (j, lane), load(memory.judge_x, (j, lane)))
+    return same
 
 
 @inlined
@@ -61,7 +75,7 @@ def _ignore(
     following: Lanes,
     steady: Lanes,
 ) -> tuple[Lanes, Lanes]:
-    """Make no correction for a missing sensor, and widen the slack by the most it could have been."""
+    """Make no correction for a missing sensor, and add the most it could be to the slack."""
     for i in range(len(scratch.r)):
         if missing >> i & 1:
             store(scratch.r, (i, 0), broadcast(0.0))

@@ -1,39 +1,27 @@
 """A Numba type for WIDTH doubles that are worked on together.
 
-Written with it, the kernel is vectorised across observers for every size of plant, so it is
-compiled once and not once for each plant. The order of operations is fixed, so results do not
-depend on chunk sizes or on how wide the processor's registers are.
+Written with it, the kernel is vectorised across observers for every size of plant. The order of
+operations is fixed, so results do not depend on chunk sizes, on whether the kernel is specialised,
+or on how wide the processor's registers are.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from estimator.kernel.compiler import inlined
 
 WIDTH = 16
 
 Lanes = Any  # exists only inside compiled code
-F = TypeVar("F", bound=Callable[..., Any])
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
-
-# A part never allocates, so it needs no reference counts, and Python never calls it.
-_PART = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-def compiled(function: F) -> F:
-    """Compile a part of the kernel."""
-    return cast(F, njit(**_PART)(function))
-
-
-def inlined(function: F) -> F:
-    """The same for a part that runs for every sample, where a call would cost more than it does."""
-    return cast(F, njit(forceinline=True, **_PART)(function))
 
 
 def padded(count: int) -> int:
@@ -121,6 +109,18 @@ def first_lane(typing: Any, a: Any) -> Any:
         return builder.extract_element(arguments[0], _INT(0))
 
     return types.float64(a), generate
+
+
+@intrinsic
+def all_equal(typing: Any, a: Any, b: Any) -> Any:
+    """Whether every lane has the same bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = (builder.bitcast(v, ir.VectorType(ir.IntType(64), WIDTH)) for v in arguments)
+        differing = builder.bitcast(builder.icmp_unsigned("!=", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("==", differing, differing.type(0))
+
+    return types.boolean(a, b), generate
 
 
 @intrinsic

@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Callable
-
-from numba import njit
+from functools import cache
 
 from estimator.arrays import Floats, Ints
-from estimator.kernel.cache import source_version
+from estimator.kernel.compiler import (
+    ANY_SHAPE,
+    entry_point,
+    inlined,
+    merged,
+    shapes_of,
+    with_shapes,
+)
 from estimator.kernel.judges import update_judges
-from estimator.kernel.lanes import compiled, inlined
 from estimator.kernel.memory import NEVER, Memory, Output, Scratch
 from estimator.kernel.recovery import start_cold
 from estimator.kernel.selection import update_estimator
@@ -18,8 +23,36 @@ from estimator.limits import HUGE
 
 _LONGEST_COAST = 10  # rows that the model may bridge while most sensors are missing
 
+# Rows times lanes. A chunk this large is taken as the sign of a long log, which repays the
+# seconds that it takes, once, to compile a loop for the plant's own sizes.
+_WORTH_SPECIALISING = 1_000_000
+_MOST_SPECIALISED = 200  # states times sensors: longer loops gain nothing from being unrolled
 
-@inlined
+
+def run_chunk(
+    tables: Tables, memory: Memory, scratch: Scratch, index: Ints, values: Floats, output: Output
+) -> int:
+    """Update `memory`, fill `output`, and return the number of verdicts."""
+    long = len(index) * memory.x.shape[1] >= _WORTH_SPECIALISING and not len(output.observers)
+    small = tables.model.C.size <= _MOST_SPECIALISED
+    shapes = shapes_of((tables[:3], memory, scratch)) if long and small else ANY_SHAPE
+    return _loop_for(shapes)(tables, memory, scratch, index, values, output)
+
+
+@cache
+def _loop_for(shapes: str) -> Callable[[Tables, Memory, Scratch, Ints, Floats, Output], int]:
+    def loop(
+        tables: Tables, memory: Memory, scratch: Scratch, index: Ints, values: Floats, out: Output
+    ) -> int:
+        sized = ((tables.model, tables.estimator, tables.judges), memory, scratch)
+        (model, estimator, judges), memory, scratch = with_shapes(sized, shapes)
+        tables = Tables(model, estimator, judges, tables.thresholds, tables.window, tables.by_vote)
+        return _run_rows(tables, memory, scratch, index, values, out)
+
+    return entry_point(loop, shapes)
+
+
+@merged
 def _run_rows(
     tables: Tables, memory: Memory, scratch: Scratch, index: Ints, values: Floats, output: Output
 ) -> int:
@@ -35,7 +68,7 @@ def _run_rows(
     return entries
 
 
-@compiled
+@merged
 def _cross_gap(
     tables: Tables, memory: Memory, scratch: Scratch, output: Output, entries: int, index: int
 ) -> int:
@@ -56,7 +89,7 @@ def _cross_gap(
     return entries
 
 
-@inlined
+@merged
 def _take_row(
     tables: Tables, memory: Memory, scratch: Scratch, values: Floats, output: Output, row: int
 ) -> None:
@@ -118,19 +151,3 @@ def _write_estimate(
         for lane in range(output.observers.shape[1]):
             for j in range(len(scratch.estimate)):
                 output.observers[row, lane, j] = memory.x[j, lane]
-
-
-def _cached_entry_point() -> Callable[[Tables, Memory, Scratch, Ints, Floats, Output], int]:
-    version = source_version()
-
-    @njit(cache=True, nogil=True, error_model="numpy")
-    def run_chunk(
-        tables: Tables, memory: Memory, scratch: Scratch, index: Ints, values: Floats, out: Output
-    ) -> int:
-        """Update `memory`, fill `out`, and return the number of verdicts."""
-        return _run_rows(tables, memory, scratch, index, values, out) if version >= 0 else 0
-
-    return run_chunk
-
-
-run_chunk = _cached_entry_point()

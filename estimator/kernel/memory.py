@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.arrays import Floats, Ints
+from estimator.arrays import Flags, Floats, Ints
 from estimator.kernel.lanes import WIDTH
 from estimator.kernel.tables import Tables, aligned_zeros
 from estimator.samples import Status
@@ -97,6 +97,7 @@ class Scratch(NamedTuple):
     x: Floats  # (n, WIDTH) one block of lanes
     r: Floats  # (p, WIDTH)
     f: Floats  # (r, WIDTH)
+    shared: Flags  # (blocks of lanes,) the estimator has taken this sample over from the judges
     retried: Floats  # (n, lanes)
     violated: Ints  # (judges,) the sensors whose residual broke its certified bound
     hypotheses: Records
@@ -143,6 +144,7 @@ def fresh_scratch(tables: Tables) -> Scratch:
         x=aligned_zeros(n, WIDTH),
         r=aligned_zeros(p, WIDTH),
         f=aligned_zeros(len(tables.model.H), WIDTH),
+        shared=np.zeros(lanes // WIDTH, bool),
         retried=aligned_zeros(n, lanes),
         violated=np.zeros(tables.judges.judge_count, np.int64),
         hypotheses=np.zeros(tables.judges.hypotheses, HYPOTHESIS),

@@ -1,8 +1,9 @@
 """x̂⁺ = A x̂ + G f(H x̂ + K r) + L r + B u + offset, for the block of lanes that starts at `lane`."""
 
 from estimator.arrays import Floats
+from estimator.kernel.compiler import inlined
 from estimator.kernel.functions import evaluate
-from estimator.kernel.lanes import broadcast, inlined, load, multiply_add, store
+from estimator.kernel.lanes import broadcast, load, multiply_add, store
 from estimator.kernel.memory import Scratch
 from estimator.kernel.tables import Model
 

@@ -2,7 +2,7 @@
 
 import math
 
-from estimator.kernel.lanes import compiled, inlined
+from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.selection import squared_distance
 from estimator.kernel.tables import Tables

@@ -3,7 +3,8 @@
 import math
 
 from estimator.arrays import Floats
-from estimator.kernel.lanes import WIDTH, compiled, inlined
+from estimator.kernel.compiler import compiled, inlined
+from estimator.kernel.lanes import WIDTH
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.observers import advance, find_residuals
 from estimator.kernel.tables import Estimator, Family, Model, Tables
@@ -50,8 +51,10 @@ def _fill_in(model: Model, scratch: Scratch, missing: int) -> None:
 @inlined
 def _advance_all(model: Model, x: Floats, scratch: Scratch) -> None:
     for lane in range(0, x.shape[1], WIDTH):
-        find_residuals(model, x, lane, scratch)
-        advance(model, x, lane, scratch)
+        if not scratch.shared[lane // WIDTH]:
+            find_residuals(model, x, lane, scratch)
+            advance(model, x, lane, scratch)
+        scratch.shared[lane // WIDTH] = False
 
 
 @inlined

@@ -7,7 +7,7 @@ so for several windows.
 
 import math
 
-from estimator.kernel.lanes import compiled, inlined
+from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Record, Scratch
 from estimator.kernel.tables import Tables
 from estimator.samples import Basis, Status

@@ -2,8 +2,8 @@
 
 import math
 
+from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.evidence import weigh_hypotheses, weigh_sensors
-from estimator.kernel.lanes import compiled, inlined
 from estimator.kernel.memory import Memory, Output, Record, Scratch
 from estimator.kernel.recovery import recover_estimator, recover_judges
 from estimator.kernel.tables import Tables

@@ -20,6 +20,12 @@ def left_out(plant, subset):
     return mask_of(set(range(len(plant.sensors))) - set(subset))
 
 
+def assert_same_bits(whole, pieces):
+    for one, other in zip(whole, pieces, strict=True):
+        for field in fields(one):
+            assert getattr(one, field.name).tobytes() == getattr(other, field.name).tobytes()
+
+
 def assert_follows_the_paper(bank, values):
     estimates, verdicts = run(bank, values)
     x, chosen, pi = reference_estimator(bank, values)
@@ -71,9 +77,15 @@ def test_chunking_changes_no_bit(calibrated_bank, size):
     index[1200:] += 10**9
     whole = run(calibrated_bank, values, index)
     pieces = run(calibrated_bank, values, index, cuts=range(0, 1500, size))
-    for one, other in zip(whole, pieces, strict=True):
-        for field in fields(one):
-            assert getattr(one, field.name).tobytes() == getattr(other, field.name).tobytes()
+    assert_same_bits(whole, pieces)
+
+
+def test_the_specialised_kernel_gives_the_same_bits(calibrated_bank):
+    values = simulate(calibrated_bank.plant, 150_000, seed=4).values
+    values[3, 5000:9000] += 3
+    values[1, 20_000:21_000:3] = np.nan
+    whole = run(calibrated_bank, values)
+    assert_same_bits(whole, run(calibrated_bank, values, cuts=range(0, 150_000, 10_000)))
 
 
 def test_a_step_leaves_its_arguments_alone(example_bank):
