@@ -110,7 +110,6 @@ def test_small_attacks_need_and_get_the_calibrated_test(example_bank, calibrated
     log.values[1 + i, 1000:] += noise(0.45, 2000)
     _, verdicts = run(calibrated_bank, log.values)
     assert (verdicts.isolated[12:] == 1 << i).all()
-    assert Basis.CALIBRATED in verdicts.basis[10:]
     assert (run(example_bank, log.values)[1].isolated[10:] == 1 << i).mean() < 0.9
 
 
@@ -119,6 +118,13 @@ def test_the_end_of_an_attack_blames_nobody_else(calibrated_bank, i, bias):
     values = simulate(calibrated_bank.plant, 200_000, seed=2).values
     values[1 + i] += bias * (np.arange(200_000) // 1000 % 2)
     assert told(calibrated_bank, values) == ([("isolated", [SENSORS[i]]), ("clear", [])] * 100)[:-1]
+
+
+@pytest.mark.parametrize(("bias", "basis"), [(0.2, Basis.CALIBRATED), (5, Basis.CERTIFIED)])
+def test_the_basis_names_the_test_that_raised_the_alarm(calibrated_bank, log, bias, basis):
+    log.values[1, 1000:] += bias
+    _, verdicts = run(calibrated_bank, log.values)
+    assert np.median(verdicts.basis[verdicts.status > Status.CLEAR]) == basis
 
 
 def test_an_attack_at_the_threshold_does_not_chatter(calibrated_bank):
