@@ -1,6 +1,7 @@
 """What each column of a table holds, judging by its type, its name and its first cells."""
 
 from collections import Counter
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cache
 
@@ -36,7 +37,7 @@ class Columns:
     def of_kind(self, *kinds: Kind) -> list[int]:
         return [column for column, kind in enumerate(self.kinds) if kind in kinds]
 
-    def listing(self, columns: list[int]) -> str:
+    def listing(self, columns: Sequence[int]) -> str:
         shown = [
             excerpt(self.names[column]) if self.names[column] else f"column {column + 1}"
             for column in columns[:8]

@@ -116,13 +116,13 @@ def _quality_owners(
     for at in usable:
         name, spelt = columns.names[at], columns.words[at]
         stem = _stem(name, _FLAG_WORDS | STATUS_WORDS)
+        may_be_flags = spelt in _FLAG_WORDS | STATUS_WORDS or (not name and at != usable[0])
         if stem != without_unit(name) and tag_key(stem) in by_stem:
             suffix = word(re.sub(r"\W", "", name[len(stem) :]))
             if looks_like_quality(columns.sample(at), any_code=_is_plain_flag_word(suffix)):
                 owners[at] = by_stem[tag_key(stem)]
-        elif spelt in _FLAG_WORDS | STATUS_WORDS or (not name and at != usable[0]):
-            if _is_bare_quality(columns, at, beside_a_value=bool(generic)):
-                bare.append(at)
+        elif may_be_flags and _is_bare_quality(columns, at, beside_a_value=bool(generic)):
+            bare.append(at)
     repeated = len({columns.words[at] for at in bare}) < len(bare)
     for at in bare:
         before = [column for column in usable if column < at and column not in bare]
@@ -170,33 +170,25 @@ def _label(columns: Columns, usable: list[int], generic: list[int]) -> int | Non
 def _qualifiers(
     columns: Columns, parts: Parts, label: int | None, usable: list[int], generic: list[int]
 ) -> list[int]:
-    influx = label is not None and columns.names[label] == "_field"
-    found = []
-    for at in usable:
+    keys = [*parts] if label is None else [*parts, label]
+
+    def qualifies(at: int) -> bool:
+        if label is not None and columns.names[label] == "_field" and at > label:
+            return True  # InfluxDB's measurement and tag keys
         named = columns.words[at] in TAG_WORDS | OWNER_WORDS
-        if at == label or at in generic or not (named or columns.kinds[at] is Kind.TEXT):
-            continue
-        cells = columns.sample(at)
-        keys = [columns.sample(key) for key in (*parts, label) if key is not None]
+        if not named and columns.kinds[at] is not Kind.TEXT:
+            return False
+        cells, rows = columns.sample(at), list(zip(*map(columns.sample, keys), strict=True))
         # Does it tell apart rows that have the same time and tag?
-        separates = len(set(zip(*keys, cells, strict=True))) > 1.3 * len(
-            set(zip(*keys, strict=True))
-        )
-        if named and columns.kinds[at] is Kind.NUMBER:
-            serial = len(set(cells)) == len(cells)
-            if (separates and not serial) or (influx and at > (label or 0)):
-                found.append(at)
-            continue
-        lasts = 2 * len(set(cells)) <= len(cells) or len(set(cells)) <= 2
-        beside_a_value = generic or not columns.names[at]
-        taglike = beside_a_value and label is None and all(map(_is_taglike, cells))
-        if (
-            all(cells[:3])
-            and (separates or (lasts and (named or taglike)))
-            or (influx and at > (label or 0))
-        ):
-            found.append(at)
-    return found
+        separates = len(set(zip(rows, cells, strict=True))) > 1.3 * len(set(rows))
+        if columns.kinds[at] is Kind.NUMBER:
+            return separates and len(set(cells)) < len(cells)  # not the row's own number
+        recurs = len(set(cells)) <= max(len(cells) / 2, 2)
+        unlabelled = label is None and bool(generic or not columns.names[at])
+        taglike = named or (unlabelled and all(map(_is_taglike, cells)))
+        return all(cells[:3]) and (separates or (recurs and taglike))
+
+    return [at for at in usable if at != label and at not in generic and qualifies(at)]
 
 
 def _is_taglike(cell: str) -> bool:

@@ -58,4 +58,5 @@ class ReadOptions:
         given = json.loads(text)
         if given.pop("format") > _FORMAT:
             raise InputError("These read options were stored by a newer truetag. Upgrade it.")
-        return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()})
+        given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+        return cls(**given)

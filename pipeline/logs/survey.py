@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from estimator.arrays import Flags, Ints
-from pipeline.logs.arrow import as_text, distinct, view
+from pipeline.logs.arrow import as_text, distinct, flags, view
 from pipeline.logs.cells.numbers import Evidence, is_numeric, parse_numbers, shared_unit
 from pipeline.logs.cells.quality import good_flags
 from pipeline.logs.columns import Columns
@@ -127,15 +127,18 @@ class _Survey:
 
     def observe_untimed(self, batch: Batch) -> None:
         batch = batch.where(~blank_rows(batch))
-        self.untimed += len(batch.lines)
-        if len(batch.lines) and not self.first_untimed:
-            cell = excerpt(str(self.layout.times.text(batch)[0]))
-            self.first_untimed = f"{self.table.place(batch.lines[0])}: has {cell} for a time"
+        times = self.layout.times.text(batch)
+        # Words in place of a time are a remark or a footer, and no sign of a wrong format.
+        rows = np.flatnonzero(flags(pc.match_substring_regex(times, r"\d|^$")))
+        self.untimed += len(rows)
+        if len(rows) and not self.first_untimed:
+            cell = excerpt(str(times[rows[0]]))
+            self.first_untimed = f"{self.table.place(batch.lines[rows[0]])}: has {cell} for a time"
 
     def observe_quality(self, batch: Batch, column: int, series: Ints) -> None:
-        flags, rows = distinct(as_text(batch.columns[column]))
-        self.flags[column].update(dict(zip(flags, np.bincount(rows).tolist(), strict=True)))
-        for position, flag in enumerate(flags):
+        seen, rows = distinct(as_text(batch.columns[column]))
+        self.flags[column].update(dict(zip(seen, np.bincount(rows).tolist(), strict=True)))
+        for position, flag in enumerate(seen):
             if re.fullmatch(r"(0|1|100)([.,]0*)?", flag) and flag not in self.lively[column]:
                 values = parse_numbers(batch.columns[self.judged[column]], None).values
                 chosen = np.flatnonzero((rows == position) & ~np.isnan(values))
@@ -154,8 +157,8 @@ class _Survey:
             if mark is None:
                 line, cell = min(evidence.doubts.values())
                 raise AmbiguousLogError(
-                    f"{self.table.place(line)}: {excerpt(cell)} could be {int(cell[:-4] + cell[-3:])}"
-                    " or a thousandth of that, and the other numbers do not settle it. Give"
+                    f"{self.table.place(line)}: {excerpt(cell)} could have a decimal mark or a"
+                    " thousands mark, and the other numbers do not settle it. Give"
                     " --decimal-comma or --decimal-point."
                 )
             findings.marks[column], findings.units[column] = mark, evidence.unit

@@ -51,7 +51,7 @@ class TableLog(LogFile):
             if position is not None and first_place.setdefault(position, place) != place:
                 raise AmbiguousLogError(
                     f"{self.path}: {self.tags[position]!r} could be either of the tags"
-                    f" {tags[first_place[position]]!r} and {tags[place]!r}. Spell it as one of them."
+                    f" {tags[first_place[position]]!r} and {tags[place]!r}. Rename one."
                 )
         places = np.array(
             [first_place.get(position, -1) for position in range(len(self.tags))], int
@@ -140,7 +140,7 @@ class _Part:
         for time, batch in timed:
             cells = {
                 place: self._values(batch, value)
-                for place, value in zip(places.ravel(), values, strict=True)
+                for place, value in zip(places.ravel().tolist(), values, strict=True)
             }
             yield from stack(time, cells, height, batch_rows)
 

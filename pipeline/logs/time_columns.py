@@ -59,10 +59,10 @@ def time_reader(columns: Columns, parts: Parts, options: ReadOptions) -> Times:
         count = COUNTS[time_format] if time_format else plausible_count(columns.sample(first))
         if count:
             return CountedTimes(first, count, inferred=not time_format)
-    if len(parts) == 1 and columns.kinds[first] not in (Kind.STAMP, Kind.DATE):
-        example = next(filter(None, columns.sample(first)), "")
+    if not _is_spelled(columns, parts):
+        example = " ".join(next(filter(None, columns.sample(part)), "") for part in parts)
         raise AmbiguousLogError(
-            f"{columns.table.path}: {excerpt(example)} in {columns.listing([first])} is not a date"
+            f"{columns.table.path}: {excerpt(example)} in {columns.listing(parts)} is not a date"
             " and time that truetag knows. Give --time-format: strptime codes such as"
             " '%y%m%d %H%M', or s or ms to count from 1970."
         )
@@ -71,6 +71,17 @@ def time_reader(columns: Columns, parts: Parts, options: ReadOptions) -> Times:
     if has_fraction and all(re.fullmatch(r"\d{0,3}", cell) for cell in columns.sample(after)[:5]):
         return SpelledTimes(columns.table, parts, after, options)
     return SpelledTimes(columns.table, parts, None, options)
+
+
+def _is_spelled(columns: Columns, parts: Parts) -> bool:
+    if len(parts) == 1:
+        return columns.kinds[parts[0]] in (Kind.STAMP, Kind.DATE)
+    if len(parts) > 2 or columns.kinds[parts[1]] is not Kind.NUMBER:
+        return True
+    # A clock as one number: without its leading zeros, 15 could be 15:00, 00:15 or 00:00:15.
+    cells = [cell for cell in columns.sample(parts[1]) if cell]
+    is_hour = columns.words[parts[1]] in CALENDAR_WORDS[3] and max(map(len, cells), default=0) <= 2
+    return is_hour or set(map(len, cells)) in ({4}, {6})
 
 
 def _candidates(columns: Columns) -> list[Parts]:
@@ -124,7 +135,7 @@ def _named(columns: Columns, name: str, candidates: list[Parts]) -> Parts:
     if len(parts) < len(found):
         raise AmbiguousLogError(
             f"{columns.table.path}: has no column {name!r}. Give --time-column one of"
-            f" {columns.listing(list(range(len(columns.names))))}."
+            f" {columns.listing(range(len(columns.names)))}."
         )
     return next((whole for whole in candidates if set(parts) <= set(whole)), parts)
 
@@ -133,20 +144,24 @@ def _by_name_alone(columns: Columns, options: ReadOptions) -> Parts:
     named = [column for column, name in enumerate(columns.names) if is_time_word(name)]
     if named:
         return (max(named, key=lambda column: len(columns.words[column]) > 2),)
-    numbers = (
-        [read_number(cell) or 0 for cell in columns.sample(0)[:9]]
-        if columns.kinds[0] is Kind.NUMBER
-        else []
-    )
-    counts_up = len(set(numbers)) > 1 and sorted(numbers) in (numbers, numbers[::-1])
-    # A record number may look like spreadsheet days, but it has a name and no fraction.
-    timelike = not columns.names[0] or any(number % 1 or number > 1e8 for number in numbers)
-    if options.time_format or (counts_up and timelike and plausible_count(columns.sample(0))):
-        return (0,)
+    counting = [at for at in columns.of_kind(Kind.NUMBER) if _counts_time(columns, at)]
+    if len(counting) == 1 or (options.time_format and columns.names):
+        return (counting[0] if len(counting) == 1 else 0,)
     raise AmbiguousLogError(
-        f"{columns.table.path}: found no time among {columns.listing(list(range(len(columns.names))))}."
+        f"{columns.table.path}: found no time among {columns.listing(range(len(columns.names)))}."
         " Name it with --time-column, and give --time-format if it is spelt unusually."
     )
+
+
+def _counts_time(columns: Columns, column: int) -> bool:
+    sample = columns.sample(column)
+    numbers = [read_number(cell) or 0 for cell in sample[:9]]
+    runs_on = len(set(numbers)) > 1 and sorted(numbers) in (numbers, numbers[::-1])
+    if not (runs_on and plausible_count(sample)):
+        return False
+    # Record numbers and meter readings rise too, and may be as large as spreadsheet days.
+    is_days = column == 0 and (not columns.names[0] or any(number % 1 for number in numbers))
+    return is_days if numbers[0] < 1e8 else column == 0 or not columns.names[column]
 
 
 def _each_leads_values(columns: Columns, candidates: list[Parts], taken: set[int]) -> bool:

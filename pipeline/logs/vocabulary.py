@@ -59,7 +59,7 @@ _TIME_WORD = re.compile(
     r"(source|server|local|utc|gmt|sample|event|log|record|reading|unix|e3|pc)?"
     r"(and|und|et|y|e|time|stamp|date|datum|uhr|zeit|stempel|punkt|heure|horodatage|horodate"
     r"|temps|fecha|hora|tiempo|data|ora|tempo|tijd|tid|dato|aika|czas|cas|дата|время|epoch)+"
-    r"(string|local|utc|gmt|iso|unix|s|ms|us|ns)?|t|ts|dt|tstamp|utc|gmt|unix"
+    r"(string|local|utc|gmt|iso|unix|s|ms|us|ns)?|t|ts|clock|dt|tstamp|utc|gmt|unix"
 )
 _UNIT = re.compile(
     r"[°º] ?[cfk]?|deg(rees?)? ?[cfk]?|celsius|fahrenheit|kelvin|percent|%.{0,4}|‰|-+|[cfk]"

@@ -42,12 +42,24 @@ _WEEKDAYS = unaccented(
     " domenica segunda terça quarta quinta sexta feira maandag dinsdag woensdag donderdag vrijdag"
     " zaterdag zondag måndag tisdag onsdag torsdag fredag lördag söndag"
 ).split()
-_FILLERS = frozenset("t st nd rd th er o de del of at a as um uhr h kl klo r г 年 月 日 dt".split())
-_OFFSET_HOURS = {
-    **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
-    **{"BST": 1, "MSK": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8},
-    **{"PDT": -7, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+_FILLER = re.compile("t|dt|st|nd|rd|th|er|o|de|del|of|at|a|as|um|uhr|h|kl|klo|r|г|年|月|日")
+_ABBREVIATIONS = {  # by hours ahead of UTC
+    -8: "PST",
+    -7: "PDT MST",
+    -6: "MDT",
+    -5: "CDT EST",
+    -4: "EDT",
+    0: "WET",
+    1: "WEST BST CET MEZ",
+    2: "CEST MESZ EET",
+    3: "EEST MSK",
+    9: "JST KST",
+    10: "AEST",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
 }
+_OFFSET_HOURS = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
 _MERIDIEM = re.compile(r"\s*([ap])\.?\s?m\b\.?", re.IGNORECASE)
 _ZONE = re.compile(
     r"\s*((?:UTC|GMT)? ?[-+−]\d\d?(?::?\d\d)?(?![-/.\d])|Z\b|[A-Z]{1,4}T\b|UTC|MES?Z|MSK)"
@@ -81,7 +93,7 @@ class Day:
 @lru_cache(maxsize=1 << 14)
 def parse_day(before: str, after: str) -> Day | None:
     """Read the text before and after the clock. None if it is no date in any order."""
-    if len(before) + len(after) > 100:
+    if len(before) + len(after) > 100 or before.startswith(("#", "//")):  # a row commented out
         return None
     afternoon, offset, zone_name = None, None, ""
     if meridiem := _MERIDIEM.match(after):
@@ -128,12 +140,12 @@ def _month(name: str) -> int | None:
 def _read_date(text: str) -> tuple[tuple[int | None, ...], str]:
     numbers = re.findall(r"[0-9]+", text)
     month = None
-    if re.match(r"\s*(t|a|h|o|r|st|nd|rd|th|er|de|as|at)[\d_-]", text):  # a tag, such as T1.10.12
+    if re.match(rf"\s*({_FILLER.pattern})[\d_-]", text):  # a tag, such as T1.10.12
         return (), ""
     for name in re.findall(r"[^\W\d_]+", text):
         if named := _month(name):
             month = named  # the last one: `mar` may be a Tuesday before it
-        elif name not in _FILLERS and not (
+        elif not _FILLER.fullmatch(name) and not (
             len(name) > 1 and any(weekday.startswith(name) for weekday in _WEEKDAYS)
         ):
             return (), ""

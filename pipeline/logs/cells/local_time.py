@@ -121,5 +121,5 @@ class RepeatedHours:
 def _turn(times: Ints) -> int | None:
     """The row at which the clock jumps back, if it does so once. Slight disorder is no jump."""
     steps = np.diff(times)
-    jumps = np.flatnonzero(steps < -min(np.ptp(times) // 2, _QUARTER_HOUR_US // 3))
+    jumps = np.flatnonzero(steps < -min(int(np.ptp(times)) // 2, _QUARTER_HOUR_US // 3))
     return int(jumps[0]) + 1 if len(jumps) == 1 else None

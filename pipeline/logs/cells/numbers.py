@@ -18,18 +18,13 @@ from estimator.arrays import Flags, Floats, Ints
 from pipeline.logs.arrow import as_text, distinct, flags, nulls, view
 from pipeline.logs.vocabulary import is_unit, unaccented
 
-_STATES = {
-    **dict.fromkeys(
-        "on true yes open opened running run started active enabled ein an wahr ja offen auf vrai"
-        " oui marche ouvert verdadero si encendido abierto vero acceso aperto waar aan".split(),
-        1.0,
-    ),
-    **dict.fromkeys(
-        "off false no closed close stopped stop inactive disabled aus falsch nein geschlossen zu"
-        " faux non arret ferme falso apagado cerrado spento chiuso onwaar uit".split(),
-        0.0,
-    ),
+_STATE_WORDS = {
+    1.0: "on true yes open opened running run started active enabled ein an wahr ja offen auf vrai"
+    " oui marche ouvert verdadero si encendido abierto vero acceso aperto waar aan",
+    0.0: "off false no closed close stopped stop inactive disabled aus falsch nein geschlossen zu"
+    " faux non arret ferme falso apagado cerrado spento chiuso onwaar uit",
 }
+_STATES = {state: value for value, states in _STATE_WORDS.items() for state in states.split()}
 _PLAIN = {m: rf"^[-+]?(\d+[{m}]?\d*|[{m}]\d+)([eE][-+]?\d+)?$" for m in ".,"}
 _EITHER_WAY = {m: rf"^[-+]?[1-9]\d?\d?[{m}]\d\d\d$" for m in ".,"}
 _GROUPED = {

@@ -106,9 +106,9 @@ class CountedTimes(Times):
     def parse(self, batch: Batch) -> Stamps:
         column, count = batch.columns[self.columns[0]], self._count
         numbers = parse_numbers(column, None).values
-        low, high = (_YEAR_1_US - count.origin_us, _YEAR_10000_US - count.origin_us)
+        widest = [(limit - count.origin_us) / count.us for limit in (_YEAR_1_US, _YEAR_10000_US)]
         # A stray small number, such as the count in a footer, is no time in 1970.
-        low, high = count.plausible if self._inferred else (low / count.us, high / count.us)
+        low, high = count.plausible if self._inferred else widest
         readable = (numbers >= low) & (numbers < high)
         numbers = np.where(readable, numbers, 0)
         if count is COUNTS["excel"]:

@@ -45,6 +45,7 @@ class Text:
 
     def blocks(self, size: int) -> Iterator[str]:
         """Lines ending in a line feed. Only the last block may lack one, and is then one line."""
+        decoder: codecs.IncrementalDecoder
         if self.encoding == _WESTERN:  # a file that two systems appended to may hold both
             decoder = codecs.getincrementaldecoder("utf-8")("truetag-cp1252")
         else:

@@ -10,7 +10,14 @@ import pyarrow.csv as arrow_csv
 
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.formats.decoding import DAMAGED, Text
-from pipeline.logs.formats.fields import SEPARATORS, SPACES, cell_at, is_misshapen, records
+from pipeline.logs.formats.fields import (
+    SEPARATORS,
+    SPACES,
+    cell_at,
+    is_misshapen,
+    records,
+    split_line,
+)
 from pipeline.logs.formats.heading import find_heading
 from pipeline.logs.limits import MAX_HEADER_LINES
 from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
@@ -20,6 +27,7 @@ from pipeline.logs.vocabulary import TAG_WORDS, VALUE_WORDS, is_time_word, word
 BLOCK_BYTES = 1 << 21
 _HEAD_CHARACTERS = 1 << 22
 _REMARK_CHARACTERS = 200
+_ROWS_TO_SHOW_A_HABIT = 50
 
 
 class DelimitedTable(Table):
@@ -64,13 +72,24 @@ class DelimitedTable(Table):
                 *skipped, block = block.split("\n", to_skip)
                 line, to_skip = line + len(skipped), to_skip - len(skipped)
             if block:
+                block += DAMAGED * self._stops_inside_a_number(block)
                 lines = np.arange(line, line + block.count("\n") + (block[-1] != "\n"))
                 line += len(lines)
                 yield self._regular(block, lines, columns) or self._irregular(block, lines, columns)
 
+    def _stops_inside_a_number(self, block: str) -> bool:
+        """Whether the file ends, with no line end, on fewer decimals than that column ever has."""
+        if block.endswith("\n"):
+            return False
+        cells = split_line(block, self._heading.separator) or [""]
+        above = self.sample(len(cells) - 1)[:-1]
+        decimals = [_decimals(cell) for cell in above if cell[-1:].isdigit()]
+        cut_short = len(decimals) >= _ROWS_TO_SHOW_A_HABIT and _decimals(cells[-1]) < min(decimals)
+        return cut_short and bool(re.search(r"\d[.,]?$", block))
+
     def _blocks(self) -> Iterator[str]:
         # Each column of each block has a fixed cost, so that a wide table needs larger blocks.
-        for block in self._text.blocks(min(1 + len(self.names) // 128, 16) * BLOCK_BYTES):
+        for block in self._text.blocks(min(1 + len(self.names) // 128, 8) * BLOCK_BYTES):
             if self._growing and not block.endswith("\n"):
                 self.held_back = True
             else:
@@ -128,8 +147,8 @@ class DelimitedTable(Table):
             if is_misshapen(cells, width, heading.separator):
                 misshapen.append((int(lines[position]), texts[position]))
                 continue
-            if len(cells) < full and cells[-1] and not heading.short_rows:
-                cells[-1] += DAMAGED  # the line was cut off, perhaps inside this cell
+            if len(cells) < full and re.search(r"\d$", cells[-1]) and not heading.short_rows:
+                cells[-1] += DAMAGED  # the line was cut off, perhaps inside this number
             kept.append(position)
             rows.append(cells + [""] * (width - len(cells)))
         arrays = {at: pa.array([cells[at] for cells in rows], pa.string()) for at in columns}
@@ -157,3 +176,8 @@ class DelimitedTable(Table):
                 f"{self.place(line)}: a second table starts here, of other tags than the first."
                 " Put each table in a file of its own."
             )
+
+
+def _decimals(cell: str) -> int:
+    found = re.search(r"[.,](\d+)", cell)
+    return len(found[1]) if found else 0

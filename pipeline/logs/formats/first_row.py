@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pipeline.logs.cells.dates import read_stamp
 from pipeline.logs.cells.numbers import read_number
@@ -23,6 +24,13 @@ class FirstRow:
     separator: str
     anchor: int  # the column by which rows of data are known: the time, or else some number
     fits: Test  # whether a cell of that column is data
+
+
+class _Shape(NamedTuple):
+    rows: int  # that have a fitting cell
+    separator: str
+    anchor: int
+    width: int
 
 
 def find_first_row(lines: list[str], time_format: str | None) -> FirstRow | None:
@@ -102,7 +110,7 @@ def _by_vote(lines: list[str], is_date: Test) -> FirstRow | None:
     voters = with_digits[:: len(with_digits) // _VOTING_LINES + 1]
     dated, numbered = _commonest_shape(voters, is_date), _commonest_shape(voters, is_digits)
     # A few dates above rows of numbers are remarks: the time is then one of the numbers.
-    is_dated = dated[0] >= 0.4 * numbered[0] or dated[0] > 0 and dated[3] > numbered[3]
+    is_dated = dated.rows >= 0.4 * numbered.rows or dated.width > numbered.width
     fits, shape = (is_date, dated) if is_dated else (is_digits, numbered)
     _, separator, anchor, width = shape
     for position, line in enumerate(lines):
@@ -112,9 +120,8 @@ def _by_vote(lines: list[str], is_date: Test) -> FirstRow | None:
     return None
 
 
-def _commonest_shape(lines: list[str], fits: Test) -> tuple[int, str, int, int]:
-    """How many rows have a fitting cell, and their separator, that cell's column and their width."""
-    best = (0, ",", 0, 0)
+def _commonest_shape(lines: list[str], fits: Test) -> _Shape:
+    best = _Shape(0, ",", 0, 0)
     for separator in SEPARATORS:
         anchors, widths = Counter[int](), Counter[int]()
         for cells in (_cells(line, separator) for line in lines):
@@ -123,8 +130,8 @@ def _commonest_shape(lines: list[str], fits: Test) -> tuple[int, str, int, int]:
                 anchors[anchor] += 1
                 widths[len(cells)] += 1
         for anchor, count in anchors.most_common(1):
-            if count > 1.5 * best[0]:
-                best = count, separator, anchor, widths.most_common(1)[0][0]
+            if count > 1.5 * best.rows:  # in a near tie, the earlier separator is the likelier
+                best = _Shape(count, separator, anchor, widths.most_common(1)[0][0])
     return best
 
 

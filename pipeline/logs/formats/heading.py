@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import islice
 from pathlib import Path
 
 from pipeline.logs.cells.dates import read_stamp
 from pipeline.logs.errors import CorruptLogError
-from pipeline.logs.formats.fields import SEPARATORS, SPACES, cell_at, is_misshapen, records
+from pipeline.logs.formats.fields import SEPARATORS, cell_at, is_misshapen, records
 from pipeline.logs.formats.first_row import FirstRow, find_first_row, is_digits
 from pipeline.logs.limits import MAX_COLUMNS, MAX_HEADER_LINES
 from pipeline.logs.table import SAMPLE_ROWS, excerpt
@@ -52,6 +52,11 @@ def _read_heading(lines: list[str], first: FirstRow, path: Path) -> Heading:
             f"{path}: has {row_width:,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer"
             " tags to a file."
         )
+    if len(data) == 1 < len(rows) and sum(bool(read_stamp(cell)) for cell in sample[0][:9]) > 2:
+        raise CorruptLogError(
+            f"{path}, line {first.line + 1}: the times run across the page. Export the log with"
+            " one row for each time."
+        )
     top = list(records(lines[: first.line], separator))
     above = [[re.sub(r"^(#|//)+\s*", "", cells[0]), *cells[1:]] for _, cells in top]
     best = _row_of_names(above, anchor, row_width)
@@ -69,9 +74,9 @@ def _read_heading(lines: list[str], first: FirstRow, path: Path) -> Heading:
     if 2 * len(misfits) > len(data):
         position, cells = misfits[0]
         raise CorruptLogError(
-            f"{path}, line {first.line + position + 1}: {len(cells)} cells under {len(names)} names,"
-            f" with {SEPARATORS[separator]} between them. Export it with a separator, such as the"
-            " semicolon, that no name or number contains."
+            f"{path}, line {first.line + position + 1}: {len(cells)} cells under {len(names)}"
+            f" names, with {SEPARATORS[separator]} between them. Export it with a separator, such"
+            " as the semicolon, that no name or number contains."
         )
     # Numbers under the names are data even where the time is unreadable, so that they are counted.
     start = next((at for at, cells in top[best + 1 :] if any(map(is_digits, cells))), first.line)
@@ -99,14 +104,17 @@ def _groups(above: list[list[str]], best: int) -> list[str]:
     """The row above the names, each cell spread over the empty ones to its right."""
     if best == 0 or len(above[best - 1]) == 1:
         return []
-    cells = (cell_at(above[best - 1], column) for column in range(len(above[best])))
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    groups = [cell_at(above[best - 1], column) for column in range(len(above[best]))]
+    for column in range(1, len(groups)):
+        groups[column] = groups[column] or groups[column - 1]
+    return groups
 
 
 def _score_as_names(cells: list[str], anchor: int, width: int) -> float:
     """Names are many and distinct, are not units or numbers, and often call the time by a name."""
     others = {cell for at, cell in enumerate(cells) if cell and at != anchor}
-    if not others or (len(cells) == 1 < width):
+    is_count = cell_at(cells, anchor).endswith(":") and any(map(is_digits, others))
+    if not others or is_count or len(cells) == 1:
         return 0
     score = 6 * sum(map(_worth_as_name, others)) / max(width - 1, len(others))
     if is_time_word(cell_at(cells, anchor)):

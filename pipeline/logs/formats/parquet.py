@@ -14,7 +14,7 @@ from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
 
 MAGIC = b"PAR1"
-# Column metadata that `truetag import` writes. Null is otherwise no reading, which may be held over.
+# Column metadata from `truetag import`. Null is otherwise no reading, which a hold may bridge.
 NULL_IS_BAD = {b"truetag.null": b"bad"}
 _NANOSECONDS = {"milliseconds": 1_000_000, "microseconds": 1_000, "nanoseconds": 1}
 _FEWEST_ROWS = 1 << 13
@@ -103,8 +103,8 @@ class ParquetTable(Table):
             if isinstance(error, MemoryError):
                 raise
             raise CorruptLogError(
-                f"{self.path}: the Parquet file is damaged or unreadable ({str(error).strip()[:200]})."
-                " Export or copy it again."
+                f"{self.path}: the Parquet file is damaged or unreadable"
+                f" ({str(error).strip()[:200]}). Export or copy it again."
             ) from error
 
 

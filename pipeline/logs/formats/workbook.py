@@ -91,9 +91,8 @@ def _read_sheets(path: Path, wanted: str | None) -> dict[str, bytes]:
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             sheets = load_workbook(file, read_only=True, data_only=True).worksheets
-            chosen = [
-                s for s in sheets if s.title == wanted or not wanted and s.sheet_state == "visible"
-            ]
+            visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+            chosen = [sheet for sheet in sheets if sheet.title == wanted] if wanted else visible
             packed = {sheet.title: _as_packed_text(_rows(sheet)) for sheet in chosen}
     except _DAMAGE as error:
         raise CorruptLogError(

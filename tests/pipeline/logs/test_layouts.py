@@ -32,7 +32,8 @@ SAME_LOG = {
     + ROWS.replace(",", "\t"),
     "lined up with tabs": "time\t\t\tA1\tB2\n" + ROWS.replace(",", "\t"),
     "long, no names, tag last": "@1,1.5,A1\n@2,2.5,A1\n@1,10,B2\n@2,20,B2\n",
-    "long, site spelt loosely": "site,tag,time,value\nN,A1,@1,1.5\nN,B2,@1,10\nn,A1,@2,2.5\nN,B2,@2,20\n",
+    "long, site spelt loosely": "site,tag,time,value\n"
+    "N,A1,@1,1.5\nN,B2,@1,10\nn,A1,@2,2.5\nN,B2,@2,20\n",
     "aligned": "Time                 A1    B2\n@1  1.5   10\n@2  2.5   20\n",
     "single spaces": "# Date Time A1 B2\n@1 1.5 10\n@2 2.5 20\n",
     "spaces and epochs": "time A1 B2\n1792879260 1.5 10\n1792879320 2.5 20\n",
@@ -47,13 +48,19 @@ SAME_LOG = {
     "clock and date": "Time,Date,A1,B2\n10:01 PM,10/24/2026,1.5,10\n10:02 PM,10/24/2026,2.5,20\n",
     "Finnish clock": "Pvm;Klo;A1;B2\n24.10.2026;22.01.00;1,5;10\n24.10.2026;22.02.00;2,5;20\n",
     "date and clock as digits": "Date,Time,A1,B2\n20261024,220100,1.5,10\n20261024,220200,2.5,20\n",
-    "calendar": "Year,Month,Day,Hour,Minute,A1,B2\n2026,10,24,22,1,1.5,10\n2026,10,24,22,2,2.5,20\n",
+    "calendar": "Year,Month,Day,Hour,Minute,A1,B2\n"
+    "2026,10,24,22,1,1.5,10\n2026,10,24,22,2,2.5,20\n",
     "day beside time": "date,timestamp,A1,B2\n2026-10-24,@1,1.5,10\n2026-10-24,@2,2.5,20\n",
     "local beside UTC": "Time,Time (UTC),A1,B2\n@7,@1,1.5,10\n@8,@2,2.5,20\n",
     "epochs under dated remarks": "Exported,@9\nt,A1,B2\n1792879260,1.5,10\n1792879320,2.5,20\n",
     "time for each tag": "A1 Time;A1 ValueY;B2 Time;B2 ValueY\n@1;1,5;@1;10\n@2;2,5;@2;20\n",
     "time under each tag": "A1,,B2,\nTime,Value,Time,Value\n@1,1.5,@1,10\n@2,2.5,@2,20\n",
     "name over each time": "A1,,B2,\n@1,1.5,@1,10\n@2,2.5,@2,20\n",
+    "counts under names": "A1,,B2,\nNumber of Values:,2,Number of Values:,2\n"
+    "@1,1.5,@1,10\n@2,2.5,@2,20\n",
+    "a row commented out": "time,A1,B2\n# @0,9,9\n" + ROWS + "# @3,9,9\n",
+    "long, no names, epochs": "A1,1792879260,1.5\nB2,1792879260,10\n"
+    "A1,1792879320,2.5\nB2,1792879320,20\n",
     "long": "Tag,Time,Value\n" + LONG,
     "long, no names": LONG,
     "long, German": "Messstelle,Zeitstempel,Messwert\n" + LONG,
@@ -144,7 +151,7 @@ def test_a_shortened_name_answers_to_its_heading_too(read):
     log = read("time,A1.Value,A1.Quality,B2 [bar]\n@1,1,Good,2\n").log
     assert log.tags == ("A1", "B2")
     assert next(log.read(["B2 [bar]", "A1.Value"], 9)).values.tolist() == [[2], [1]]
-    with pytest.raises(AmbiguousLogError, match="either of the tags 'a1' and 'A1.Value'"):
+    with pytest.raises(AmbiguousLogError, match=r"either of the tags 'a1' and 'A1.Value'"):
         next(log.read(["a1", "A1.Value"], 9))
 
 
@@ -168,6 +175,7 @@ def test_two_times_of_equal_standing_need_the_flag(read):
         ("Tag: A1\nTime,Value\n@1,1\nTag: B2\nTime,Value\n@1,2\n", "line 5: a second table"),
         ("time,A1,B2\n@1,1,5,10\n@2,2,5,20\n", "line 2: 4 cells under 3 names"),
         ("time,note,who\n@1,valve,Ann\n@2,lunch,Ann\n", "no column of numbers"),
+        ("tag,@1,@2,@3\nA1,1,2,3\n", "run across the page"),
         ("Dear all,\nthe log is attached.\n", "found no row with a time"),
     ],
 )

@@ -24,7 +24,11 @@ def log_of(cells, separator=";"):
         **dict.fromkeys(["off", "FALSE", "Closed", "Stopped", "Aus", "Arrêt"], 0),
         **dict.fromkeys(["NaN", "n/a", "#DIV/0!", "---", "Bad Data", "<0.5", "about 20"], None),
         **dict.fromkeys(["1.2.3", "1,2,3", "12 34", "1e", "0x10", "1_000", "10²", "5 W"], None),
-        **{"INF": inf, "-Infinity": -inf, "1.#INF": inf, "1e308": 1e308, "1e999": inf},
+        "INF": inf,
+        "-Infinity": -inf,
+        "1.#INF": inf,
+        "1e308": 1e308,
+        "1e999": inf,
     }.items(),
 )
 def test_cells(read, cell, value):

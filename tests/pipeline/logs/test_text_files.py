@@ -65,6 +65,14 @@ def test_a_finished_file_needs_no_last_line_end(read):
     assert read(TEXT.rstrip()).values == {"Kühler": [1.5, 2.5]}
 
 
+@pytest.mark.parametrize(
+    ("end", "last"), [("20.25", 20.25), ("20.2", None), ("20.", None), ("2", None)]
+)
+def test_an_abandoned_file_that_stops_inside_a_number(read, end, last):
+    rows = "".join(f"{1792881000 + second},20.25\n" for second in range(60))
+    assert read(f"time,A\n{rows}1792882000,{end}").values["A"][-2:] == [20.25, last]
+
+
 def test_rows_appended_after_opening_are_not_half_seen(read):
     log = read(TEXT).log
     with log.path.open("a") as file:
@@ -151,7 +159,7 @@ def test_two_sheets_of_data_need_the_flag(read_file, tmp_path):
     hours = [datetime(2026, 10, 24, hour) for hour in range(3)]
     sheets = {tag: [["time", tag], *([hour, 1] for hour in hours)] for tag in ("A1", "B2")}
     path = save_workbook(tmp_path / "a.xlsx", sheets)
-    with pytest.raises(AmbiguousLogError, match="'A1', 'B2'.*--sheet"):
+    with pytest.raises(AmbiguousLogError, match=r"'A1', 'B2'.*--sheet"):
         read_file(path)
     with pytest.raises(AmbiguousLogError, match="no such sheet"):
         read_file(path, sheet="C3")

@@ -71,6 +71,12 @@ def test_corners(read, cell, time):
     assert read(log_of([cell])).times == [time]
 
 
+def test_a_clock_as_one_number(read):
+    assert read("Date,Hour,A\n2026-10-24,7,1\n").times == ["2026-10-24T07:00"]
+    with pytest.raises(AmbiguousLogError, match="--time-format"):
+        read("Date,Time,A\n20261024,0,1\n20261024,15,2\n")
+
+
 def test_milliseconds_in_their_own_column(read):
     assert read("Time,Millitm,A\n@1,250,7\n").series == {"A": [("2026-10-24T22:01:00.250000", 7)]}
 
@@ -93,7 +99,7 @@ def test_rows_that_run_through_midnight_settle_the_order(read, form):
 def test_days_apart_settle_nothing(read):
     text = log_of(["01/02/2026 10:00", "02/02/2026 10:00", "03/02/2026 10:00"])
     with pytest.raises(
-        AmbiguousLogError, match="line 2: '01/02/2026 10:00'.*--day-first or --month"
+        AmbiguousLogError, match=r"line 2: '01/02/2026 10:00'.*--day-first or --month"
     ):
         read(text)
     assert read(text, day_first=True).times[0] == "2026-02-01T10:00"
@@ -162,7 +168,7 @@ ORDERS = {
     "by time": lambda rows: rows,
     "newest first": lambda rows: rows[::-1],
     "by tag": lambda rows: sorted(rows, key=lambda row: row[0]),
-    "by tag, newest first": lambda rows: sorted(rows[::-1], key=lambda row: row[0]),
+    "by tag, newest first": lambda rows: sorted(rows, key=lambda row: row[0])[::-1],
     "by the wall clock": lambda rows: sorted(rows, key=lambda row: row[1]),
 }
 
