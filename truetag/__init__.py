@@ -1,1 +1,24 @@
-"""Which sensors are lying, since when, and what the plant was really doing."""
+"""Which sensors are lying, since when, and what the plant was really doing.
+
+These names are the public Python API, and keep working in every later release. The packages
+`estimator`, `pipeline` and `flows` are private.
+"""
+
+from estimator.bank import Bank
+from estimator.errors import InputError, TruetagError
+from estimator.plant import Plant
+from truetag.api import Results, analyse, design, read_bank, read_plant, simulate, write_bank
+
+__all__ = [
+    "Bank",
+    "InputError",
+    "Plant",
+    "Results",
+    "TruetagError",
+    "analyse",
+    "design",
+    "read_bank",
+    "read_plant",
+    "simulate",
+    "write_bank",
+]

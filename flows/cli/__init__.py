@@ -1,12 +1,14 @@
 """The command line. Commands import what they need when called, so that `--help` is quick."""
 
+import io
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from estimator.errors import InputError, TruetagError
-from flows.cli.terminal import complain
+from flows.cli.terminal import complain, say
 
 # In the order of `--help`. Each is the function `command` of the module with its name.
 COMMANDS = (
@@ -22,20 +24,32 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    try:
-        app.command(_name.rstrip("_"))(import_module(f"flows.cli.{_name}").command)
-    except ModuleNotFoundError:  # scaffolding until every command exists
-        continue
+    app.command(_name.rstrip("_"))(import_module(f"flows.cli.{_name}").command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"truetag {version('truetag')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _main() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a tag must not crash a console without Unicode
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="truetag")
-    except TruetagError as error:
-        complain(f"error: {error}")
+    except (TruetagError, OSError, MemoryError) as error:
+        complain(f"error: {str(error) or 'out of memory'}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from estimator.attacks import Attack, Kind, falsify
 from estimator.errors import InputError
+from estimator.samples import Chunk
 from pipeline.intake.load import GriddedLog
 from pipeline.logs.tags import tag_key
 from pipeline.plant_file import parse_period
@@ -24,11 +25,24 @@ def inject(
 ) -> None:
     """Write the falsified log and its truth file."""
     attacks = [_parse_attack(spec, log, tags) for spec in specs]
-    write_log(output, tags, log.period_us, [falsify(log.chunk, tags, attacks, seed)])
-    period, end = log.period_us, int(log.chunk.index[-1]) + 1
-    start = int(log.chunk.index[0])
+    false = falsify(log.chunk, tags, attacks, seed)
+    write_attacked(false, tags, log.period_us, attacks, output, truth)
+
+
+def write_attacked(
+    chunk: Chunk,
+    tags: Sequence[str],
+    period_us: int,
+    attacks: Sequence[Attack],
+    output: Path,
+    truth: Path,
+) -> None:
+    write_log(output, tags, period_us, [chunk])
+    first, last = int(chunk.index[0]), int(chunk.index[-1])
     rows = [
-        Truth(str(number), max(a.start, start) * period, (min(a.end, end) - 1) * period, (a.tag,))
+        Truth(
+            str(number), max(a.start, first) * period_us, min(a.end - 1, last) * period_us, (a.tag,)
+        )
         for number, a in enumerate(attacks, 1)
     ]
     write_truth(truth, rows)

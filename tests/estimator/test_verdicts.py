@@ -1,9 +1,12 @@
 """What an operator is told, on the example plant and the tanks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from estimator.attacks import Attack, Kind, falsify
+from estimator.calibration import calibrate
 from estimator.samples import Basis, Chunk, Status
 from estimator.simulation import simulate
 from tests.estimator.plants import error_norm, run, story, with_plant
@@ -59,6 +62,7 @@ def test_any_value_is_isolated_and_then_forgotten(bank, log, i, value):
     if value:
         assert (verdicts.isolated[10:20] == 1 << i).all()
         assert (verdicts.suspects[10:20, 0] == i).all()
+        assert (verdicts.basis[10:20] == Basis.CERTIFIED).all()
     assert (verdicts.status[23:] == Status.CLEAR).all()
 
 
@@ -106,11 +110,15 @@ def test_too_many_liars_or_a_wrong_input_are_unexplained(bank, log, rows, size):
 
 
 @pytest.mark.parametrize("i", range(4))
-def test_small_attacks_need_and_get_the_calibrated_test(example_bank, calibrated_bank, log, i):
-    log.values[1 + i, 1000:] += noise(0.45, 2000)
-    _, verdicts = run(calibrated_bank, log.values)
-    assert (verdicts.isolated[12:] == 1 << i).all()
-    assert (run(example_bank, log.values)[1].isolated[10:] == 1 << i).mean() < 0.9
+def test_a_lie_within_the_noise_bound_needs_and_gets_the_calibrated_test(example_bank, i):
+    quiet = replace(example_bank.plant, noise=np.full(4, 0.1))
+    calibrated = calibrate(example_bank, [Chunk(np.arange(9000), simulate(quiet, 9000, 0).values)])
+    values = simulate(quiet, 3000, seed=1).values
+    values[1 + i, 1000:] += noise(0.3, 2000)
+    assert told(example_bank, values) == []
+    _, verdicts = run(calibrated, values)
+    assert story(calibrated, verdicts) == [(10, "isolated", [SENSORS[i]])]
+    assert (verdicts.basis[10:] == Basis.CALIBRATED).all()
 
 
 @pytest.mark.parametrize(("i", "bias"), [(2, 0.5), (3, 1), (3, 4)])
@@ -118,13 +126,6 @@ def test_the_end_of_an_attack_blames_nobody_else(calibrated_bank, i, bias):
     values = simulate(calibrated_bank.plant, 200_000, seed=2).values
     values[1 + i] += bias * (np.arange(200_000) // 1000 % 2)
     assert told(calibrated_bank, values) == ([("isolated", [SENSORS[i]]), ("clear", [])] * 100)[:-1]
-
-
-@pytest.mark.parametrize(("bias", "basis"), [(0.2, Basis.CALIBRATED), (5, Basis.CERTIFIED)])
-def test_the_basis_names_the_test_that_raised_the_alarm(calibrated_bank, log, bias, basis):
-    log.values[1, 1000:] += bias
-    _, verdicts = run(calibrated_bank, log.values)
-    assert np.median(verdicts.basis[verdicts.status > Status.CLEAR]) == basis
 
 
 def test_an_attack_at_the_threshold_does_not_chatter(calibrated_bank):
