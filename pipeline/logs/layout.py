@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
-from pipeline.logs.cells.quality import looks_like_quality
+from pipeline.logs.cells.quality import is_plainly_quality, looks_like_quality
 from pipeline.logs.cells.times import Times
 from pipeline.logs.columns import Columns, Kind
 from pipeline.logs.options import ReadOptions
@@ -102,7 +102,7 @@ def _layout(columns: Columns, times: Times, parts: Parts, rest: list[int]) -> La
         ],
         label,
         qualifiers,
-        [at for at in rest if at not in used and columns.names[at]],
+        [at for at in rest if at not in used and (columns.names[at] or any(columns.sample(at)))],
     )
 
 
@@ -123,6 +123,8 @@ def _quality_owners(
                 owners[at] = by_stem[tag_key(stem)]
         elif may_be_flags and _is_bare_quality(columns, at, beside_a_value=bool(generic)):
             bare.append(at)
+        elif len(generic) == 1 and at not in generic and is_plainly_quality(columns.sample(at)):
+            bare.append(at)  # under a name that is not known
     repeated = len({columns.words[at] for at in bare}) < len(bare)
     for at in bare:
         before = [column for column in usable if column < at and column not in bare]

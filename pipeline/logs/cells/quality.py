@@ -41,6 +41,13 @@ def looks_like_quality(sample: list[str], *, any_code: bool) -> bool:
     return opc or any(re.match("good|bad|gut|schlecht", flag.lower()) for flag in flags)
 
 
+def is_plainly_quality(sample: list[str]) -> bool:
+    """Whether the cells alone show it: all are quality words, and some say Good."""
+    flags = set(sample)
+    known = all(_in_words(flag) is not None for flag in flags)
+    return known and any(re.match("good|gut", flag.lower()) for flag in flags)
+
+
 def good_flags(
     name: str, counts: Counter[str], lively: Collection[str], given: Collection[str]
 ) -> set[str] | None:

@@ -119,6 +119,10 @@ def test_a_constant_or_incidental_label_is_no_part_of_a_name(read):
     assert "'shift'" in log.notes.facts["ignored columns"]
 
 
+def test_a_column_without_a_name_is_listed_as_ignored(read):
+    assert read("time,A1,,B2,\n@1,1,2,3,\n").notes.facts["ignored columns"] == "column 3"
+
+
 def test_influx_series_of_one_field_are_kept_apart(read):
     names = ",result,table,_time,_value,_field,_measurement,line\n"
     log = read(names + ",,0,@1,1,temp,plant,east\n,,1,@2,2,temp,plant,west\n")
@@ -194,6 +198,7 @@ def test_what_would_be_misread_is_refused(read, text, message):
         ("Quality", "0xC0", "0x00"),
         ("Quality", "0", "1"),
         ("Quality", "1", "0"),
+        ("Condition", "Good", "Bad"),
         ("Qualität", "Gut", "Schlecht"),
         ("StatusCode", "0", "2147483648"),
         ("Status", "OK", "Comm Fail"),
