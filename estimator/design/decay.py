@@ -13,7 +13,7 @@ Solver = Callable[[Flags, Floats], ErrorDynamics]
 _LOG_ODDS = (-9.0, 3.0)  # c3 from 0.0001 to 0.95
 _STEPS = 10
 _GOLDEN = (np.sqrt(5) - 1) / 2
-_HASTE = 1e-3  # γ is charged this share over c3, so that of two equal observers the quicker wins
+_HASTE = 4e-3  # γ is charged this share over c3, so that of two equal observers the quicker wins
 _MARGIN = 1e-3  # the stored c3 is this much smaller, which makes the inequality strict
 
 
