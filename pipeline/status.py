@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from estimator.errors import TruetagError
-from pipeline.alerts.notice import iso_time
 from pipeline.alerts.outbox import Backlog, backlogs
 from pipeline.run.summary import Summary, summarise
 from pipeline.store.alerts import Incident
 from pipeline.store.connection import reading
-from pipeline.times import now_us, spell_duration, spell_time
+from pipeline.times import iso_time, now_us, spell_duration, spell_time
 
 # Exit codes. 1 and 2 mean that the command itself failed, as everywhere.
 _INCIDENT_OPEN = 3

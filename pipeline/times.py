@@ -36,6 +36,11 @@ def spell_time(microseconds: int) -> str:
     return f"{text.rstrip('0') if moment.microsecond else text} UTC"
 
 
+def iso_time(microseconds: int) -> str:
+    """RFC 3339, such as 2026-03-01T12:00:00.25Z."""
+    return spell_time(microseconds).replace(" UTC", "Z").replace(" ", "T")
+
+
 def spell_duration(microseconds: int) -> str:
     """Such as 100 ms, 2.5 s or 3 h 20 min: the two largest units."""
     for (unit, size), (part, part_size) in pairwise(_UNITS):

@@ -1,5 +1,6 @@
 """`truetag run`"""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
@@ -61,7 +62,13 @@ def terminal_watcher() -> Iterator[Watcher]:
                 bars[label] = shown.enter_context(progress_bar(label))
             bars[label](done, total)
 
-        def alert(alert: "Alert") -> None:
-            say(alert_line(alert))
+        def show(write: Callable[[str], None], line: str) -> None:
+            if bars and sys.stderr.isatty():  # wipe the bar, which redraws itself below
+                print("\r\x1b[2K", end="", file=sys.stderr, flush=True)
+            write(line)
 
-        yield Watcher(progress, alert, lambda message: complain(f"warning: {message}"))
+        yield Watcher(
+            progress,
+            lambda alert: show(say, alert_line(alert)),
+            lambda message: show(complain, f"warning: {message}"),
+        )

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from estimator.errors import InputError
 from flows.cli.terminal import complain
 from pipeline.text import printable
 
@@ -17,7 +18,8 @@ def command(
         list[str],
         Argument(
             metavar="DB...",
-            help="A database. Several, or a glob, are queried as one, with a column `plant`.",
+            help="A database. Several, a glob or a fleet file are queried as one, with a "
+            "column `plant`.",
         ),
     ],
     query: Annotated[str, Argument(metavar="QUERY", help='Such as "SELECT * FROM incidents".')],
@@ -26,14 +28,14 @@ def command(
     ] = "table",
 ) -> None:
     """Query the results. It changes nothing, and works while a run is going."""
-    from pipeline.store.query import answer, plants_of
+    from pipeline.store.query import answer
     from pipeline.store.render import TABLE_ROWS, write_csv, write_json, write_table
 
     first = Path(databases[0])
-    alone = len(databases) == 1 and (first.exists() or not set("*?[") & set(databases[0]))
+    alone = len(databases) == 1 and first.is_file() and first.suffix != ".toml"
     # The result is set aside first: a slow pager must not keep a run out of the database.
     with tempfile.SpooledTemporaryFile(1 << 24, "w+", encoding="utf-8", newline="") as text:
-        with answer(first if alone else plants_of(databases), query) as result:
+        with answer(first if alone else named_databases(databases), query) as result:
             if form != "table":
                 (write_csv if form == "csv" else write_json)(result, text)
             elif not write_table(result, text):
@@ -43,3 +45,22 @@ def command(
             sys.stdout.writelines(map(printable, text))
         else:
             shutil.copyfileobj(text, sys.stdout)
+
+
+def named_databases(arguments: list[str]) -> dict[str, Path]:
+    """Each plant's database, from files and globs or from one fleet file."""
+    from pipeline.store.query import plants_of
+
+    if len(arguments) > 1 or not arguments[0].endswith(".toml"):
+        return plants_of(arguments)
+    from pipeline.fleet import read_fleet
+
+    found = {}
+    for member in read_fleet(Path(arguments[0])):
+        if member.request.db.exists():
+            found[member.name] = member.request.db
+        else:
+            complain(f"warning: {member.name} has no database yet, and is left out.")
+    if not found:
+        raise InputError(f"{arguments[0]}: no plant has a database yet. Run `truetag fleet` first.")
+    return found

@@ -2,9 +2,9 @@
 
 from urllib.parse import SplitResult
 
-from pipeline.alerts.notice import Notice, iso_time
+from pipeline.alerts.notice import Notice
 from pipeline.alerts.webhook import Webhook
-from pipeline.times import now_us
+from pipeline.times import iso_time, now_us
 
 _API = "/api/v2/alerts"
 # Alertmanager resolves an alert at its end time, so that must lie past the next run.

@@ -10,7 +10,7 @@ from pipeline.run.summary import spell_alert
 from pipeline.store.alerts import Alert, Incident, alerts_after, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.text import printable
-from pipeline.times import spell_time
+from pipeline.times import iso_time, spell_time
 
 _FORMAT = 1
 
@@ -67,11 +67,6 @@ def notices_from(db: DuckDBPyConnection, database: Path, alert_id: int) -> list[
         for alert, status in zip(alerts, before, strict=False)
         if alert.alert_id >= alert_id
     ]
-
-
-def iso_time(microseconds: int) -> str:
-    """RFC 3339, such as 2026-03-01T12:00:00.25Z."""
-    return spell_time(microseconds).replace(" UTC", "Z").replace(" ", "T")
 
 
 def one_line(text: str) -> str:

@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 from estimator.errors import InputError
 from pipeline.alerts.destination import Destination, host_and_port
-from pipeline.alerts.notice import Notice, iso_time, one_line
-from pipeline.times import now_us
+from pipeline.alerts.notice import Notice, one_line
+from pipeline.times import iso_time, now_us
 
 _LOCAL0 = 16
 _REFUSAL_SECONDS = 0.05

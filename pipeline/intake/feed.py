@@ -8,12 +8,8 @@ import numpy as np
 from estimator.samples import Chunk
 from pipeline.intake.counts import Counts
 from pipeline.intake.grid import Grid
-from pipeline.intake.rows import cut, empty_rows, fold, join
+from pipeline.intake.rows import cut, empty_rows, fold, join, rows_in_chunk
 from pipeline.logs.log_file import Rows
-
-# Two of DuckDB's row groups, which it writes straight to the file, past its journal.
-MAX_CHUNK_ROWS = 245_760
-_MAX_CHUNK_CELLS = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ def feed(
     chunk_rows: int | None = None,
 ) -> Iterator[Portion]:
     """Place the sorted rows that the grid has not gone by, up to and including a time."""
-    size = min(chunk_rows or MAX_CHUNK_ROWS, MAX_CHUNK_ROWS, _MAX_CHUNK_CELLS // len(grid.tags))
+    size = rows_in_chunk(len(grid.tags), chunk_rows)
     folded = map(fold, _whole_times(_between(batches, grid, through_us)))
     for rows, read in _resized(folded, size):
         for part in grid.portions(rows, hold_us, size):

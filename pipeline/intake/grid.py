@@ -101,11 +101,24 @@ class Grid:
 
     def place(self, rows: Rows, hold_us: int) -> tuple["Grid", Chunk, Counts]:
         """Add rows whose times increase, and return the samples that they complete."""
-        return self._advance(rows, hold_us, seal=False)
+        return self._pass_through(rows) or self._advance(rows, hold_us, seal=False)
 
     def seal(self, hold_us: int) -> tuple["Grid", Chunk, Counts]:
         """Give out the latest sample without waiting for more of its readings."""
         return self._advance(empty_rows(len(self.tags)), hold_us, seal=True)
+
+    def _pass_through(self, rows: Rows) -> tuple["Grid", Chunk, Counts] | None:
+        """What the kernel would give, without a copy, for whole rows that are the next samples."""
+        clock, count = self.memory.clock.copy(), len(rows.time)
+        index = np.arange(clock[kernel.SLOT] + 1, clock[kernel.SLOT] + 1 + count)
+        steady = self.last_us is not None and not clock[kernel.OPEN :].any()
+        if not steady or rows.silent is not None or (index * self.period_us != rows.time).any():
+            return None
+        clock[kernel.TIME], clock[kernel.SLOT] = rows.time[-1], index[-1]
+        ones, last = np.ones(len(self.tags), np.int64), rows.values[:, -1].copy()
+        memory = kernel.Memory(clock, ones * rows.time[-1], ones * index[-1], last, last, ones * 0)
+        counts = Counts(samples=count, values_missing=int(np.count_nonzero(np.isnan(rows.values))))
+        return Grid(self.period_us, self.tags, memory), Chunk(index, rows.values), counts
 
     def _held_before(self, rows: Rows, hold_us: int) -> np.ndarray:
         """An upper bound on the empty slots that are filled before each row."""

@@ -12,7 +12,7 @@ from estimator.arrays import Flags, Floats, Ints
 
 NEVER = -(2**62)
 
-# Entries of Memory.clock.
+# Entries of Memory.clock. Those from OPEN on are all 0 while rows come whole and on the grid.
 TIME = 0  # of the latest row
 SLOT = 1  # that it went to
 OPEN = 2  # 1 until that slot's sample has been given out
@@ -76,7 +76,7 @@ def place_rows(
                 clock[PHASE], clock[FAST] = offset // 2, 2
             elif clock[OPEN] or slot > clock[SLOT] + 1:
                 count = _close_until(slot, memory, hold, index, samples, count, tally)
-            clock[PHASE] += (clock[OFFSET] - clock[PHASE]) // _PHASE_SLOTS
+            clock[PHASE] = int(clock[PHASE] + (clock[OFFSET] - clock[PHASE]) / _PHASE_SLOTS)
             clock[FAST] = max(clock[FAST] - 1, 0)
             clock[SCATTERED] = max(clock[SCATTERED] - 1, 0)
             clock[SLOT], clock[OPEN], clock[OFFSET] = slot, 1, offset

@@ -8,6 +8,15 @@ from estimator.arrays import Flags
 from pipeline.intake.counts import Counts
 from pipeline.logs.log_file import Rows
 
+# Two of DuckDB's row groups, which it writes straight to the file, past its journal.
+_MOST_ROWS = 245_760
+_MOST_CELLS = 8 * _MOST_ROWS
+
+
+def rows_in_chunk(columns: int, at_most: int | None = None) -> int:
+    """How many rows to work on at a time, so that memory does not depend on the plant."""
+    return min(_MOST_ROWS, _MOST_CELLS // columns, at_most or _MOST_ROWS)
+
 
 def empty_rows(tags: int) -> Rows:
     return Rows(np.empty(0, np.int64), np.empty((tags, 0)))

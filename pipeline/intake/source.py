@@ -1,5 +1,6 @@
 """One version of one log file: surveying it, and reading the same rows again later."""
 
+import errno
 import hashlib
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from estimator.errors import TruetagError
 from pipeline.intake.merge import merge, sort
-from pipeline.intake.rows import pick
+from pipeline.intake.rows import pick, rows_in_chunk
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
 
 TAIL_TIMES = 32
-_BATCH_CELLS = 1 << 20  # of all the files that are open at once
 _BLOCK_BYTES = 1 << 20
+_OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,11 @@ def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bo
                 log = open_log(copy, options, growing=True)
                 rows, first, last, shape = _scan(log, tags)
     except OSError as error:
+        if error.errno in _OUT_OF_ROOM:  # no fault of the file's, which must not be passed over
+            raise TruetagError(
+                f"{path}: cannot be sorted in {tempfile.gettempdir()} ({error.strerror}). "
+                "Free some space, or set TMPDIR."
+            ) from error
         raise CorruptLogError(f"{path}: cannot be read ({error.strerror}).") from error
     notes = {
         "facts": log.notes.facts,
@@ -160,7 +167,8 @@ def _scan(log: LogFile, tags: Sequence[str]) -> tuple[int, int, int, Shape]:
 
 
 def _batch_rows(tags: Sequence[str], sharers: int) -> int:
-    return min(max(_BATCH_CELLS // (len(tags) * sharers), 256), 65_536)
+    """As many as a chunk has, so that they need no regrouping; fewer if files are open at once."""
+    return max(rows_in_chunk(len(tags)) // sharers, 256)
 
 
 @contextmanager

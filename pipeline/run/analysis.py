@@ -8,12 +8,12 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
-from estimator.errors import TruetagError
 from estimator.state import State
 from estimator.step import step
 from pipeline.intake.counts import Counts
 from pipeline.intake.feed import Portion, feed, sealed
 from pipeline.intake.grid import Grid
+from pipeline.intake.rows import rows_in_chunk
 from pipeline.intake.source import merged_rows
 from pipeline.run.ahead import ahead
 from pipeline.run.horizon import Horizon, find_horizon
@@ -63,7 +63,7 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         turns = Turns(request.db, stack)
         source_ids = [stored.source_id for stored in horizon.sources]
         runs.add_pass(turns.connection(), run_id, source_ids, request.hold_us)
-        portions = stack.enter_context(closing(ahead(_portions(request, horizon, grid))))
+        portions = stack.enter_context(closing(ahead(_portions(request, bank, horizon, grid))))
         steps = _steps(bank, replace(point, run_id=run_id), kept, portions)
         for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
             for alert in _write(turns.connection(), commit):
@@ -76,20 +76,13 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     return counts.samples
 
 
-def _portions(request: RunRequest, horizon: Horizon, grid: Grid) -> Iterator[Portion]:
+def _portions(request: RunRequest, bank: Bank, horizon: Horizon, grid: Grid) -> Iterator[Portion]:
     rows = merged_rows([stored.source for stored in horizon.sources], grid.tags, grid.last_us)
-    try:
-        for portion in feed(
-            rows,
-            grid,
-            hold_us=request.hold_us,
-            through_us=horizon.through_us,
-            chunk_rows=request.chunk_rows,
-        ):
-            grid = portion.grid
-            yield portion
-    except OSError as error:
-        raise TruetagError(f"{error}. What was committed is safe: run again.") from error
+    size = rows_in_chunk(len(bank.plant.states), request.chunk_rows)
+    through = horizon.through_us
+    for portion in feed(rows, grid, hold_us=request.hold_us, through_us=through, chunk_rows=size):
+        grid = portion.grid
+        yield portion
     if _should_seal(request, horizon, grid):
         yield sealed(grid, request.hold_us)
 

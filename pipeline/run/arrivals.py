@@ -1,6 +1,7 @@
 """Finding the files that are new or changed, and recording what each one holds."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from pipeline.store.checkpoints import position
 from pipeline.store.connection import reading, transaction, writing
 from pipeline.store.sources import UNUSABLE, Arrival, KnownFile, SourceStatus
 
+_NOT_UNICODE = re.compile("[\ud800-\udfff]")
+
 
 @dataclass
 class _Changes:
@@ -32,9 +35,19 @@ class _Changes:
     unusable: dict[Path, tuple[str, str]] = field(default_factory=dict)  # its status and problem
 
 
+def log_paths(request: RunRequest) -> list[Path]:
+    """The files that the request names, but for the run's own, which a glob may match."""
+    own = {os.path.abspath(path) for path in (request.bank, request.db, f"{request.db}.wal")}  # noqa: PTH100
+    paths = [path for path in find_logs(request.logs) if str(path) not in own]
+    for path in paths:
+        if _NOT_UNICODE.search(str(path)):
+            raise InputError(f"{path}: its name is not valid UTF-8. Rename it.")
+    return paths
+
+
 def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     """Survey and record every new or changed file. Returns how many there were."""
-    paths = find_logs(request.logs)
+    paths = log_paths(request)
     with reading(request.db) as db:
         known, point, bank = records.known_files(db), position(db), stored_banks(db)[-1]
         waiting = records.recent_sources(db, None)

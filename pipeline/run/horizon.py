@@ -1,6 +1,5 @@
 """How far a run may go. Time only moves forward, so going too far makes rows to come late."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.source import TAIL_TIMES, Source
 from pipeline.run.request import RunRequest
 from pipeline.store.sources import SourceStatus, StoredSource
-from pipeline.times import spell_duration, spell_time
+from pipeline.times import now_us, spell_duration, spell_time
 
 # After a jump of this many periods, the new time is believed once so many rows agree on it.
 _JUMP_PERIODS = 100
@@ -27,7 +26,7 @@ class Horizon:
 
 def is_recent(modified_ns: int, wait_us: int) -> bool:
     """Whether a file changed so lately that its writer may not be done."""
-    return abs(time.time_ns() - modified_ns) < wait_us * 1000
+    return abs(now_us() - modified_ns // 1000) < wait_us
 
 
 def find_horizon(
@@ -43,11 +42,11 @@ def find_horizon(
         for source in sources
         if source.last_us > end
     ]
-    through = end
-    if half_written and (gap := _first_gap(sources, end, grid, request.hold_us)) < through:
+    through, nearby = end, [stored.source for stored in recent]
+    if (gap := _gap_to_wait_at(nearby, end, grid, request, half_written=half_written)) is not None:
         through = gap
         warnings.append(f"Rows after {spell_time(gap)} wait for a file that is half written.")
-    if behind := _furthest_behind([stored.source for stored in recent], end, grid, request):
+    if behind := _furthest_behind(nearby, end, grid, request):
         reach = _reach(behind, end)
         through = min(through, reach + (grid.period_us - 1) // 2)
         warnings.append(
@@ -74,18 +73,27 @@ def _believable_end(sources: Sequence[Source], grid: Grid, hold_us: int) -> int:
             return int(stretch[-1])
     # A few rows and nothing before them: only the clock can tell.
     first = stretches[0]
-    lone = len(first) == 1 and first[0] > time.time_ns() // 1000 + _JUMP_PERIODS * pace
+    lone = len(first) == 1 and first[0] > now_us() + _JUMP_PERIODS * pace
     return int(first[0] - 1 if lone else first[-1])
 
 
-def _first_gap(sources: Sequence[Source], end: int, grid: Grid, hold_us: int) -> int:
-    """The last time before a stretch that no file covers."""
+def _gap_to_wait_at(
+    recent: Sequence[Source], end: int, grid: Grid, request: RunRequest, *, half_written: bool
+) -> int | None:
+    """The last time before a stretch that no file covers, but that an unfinished one may."""
+    cut_short = {
+        _reach(source, end)
+        for source in {source.path: source for source in recent}.values()  # latest versions
+        if source.held_back and is_recent(source.modified_ns, request.wait_us)
+    }
     reach = grid.last_us
-    for source in sorted(sources, key=lambda source: source.first_us):
-        if reach is not None and source.first_us > reach + 1.5 * grid.period_us + hold_us:
-            return reach
+    for source in sorted(recent, key=lambda source: source.first_us):
+        if reach is not None and reach + 1.5 * grid.period_us < source.first_us <= end:
+            may_fill = half_written and is_recent(source.modified_ns, request.wait_us)
+            if may_fill or reach in cut_short:
+                return reach
         reach = _reach(source, end) if reach is None else max(reach, _reach(source, end))
-    return end
+    return None
 
 
 def _furthest_behind(

@@ -7,9 +7,8 @@ from typing import Any
 from estimator.errors import TruetagError
 from pipeline.intake.grid import check_hold
 from pipeline.intake.load import check_headers
-from pipeline.logs.find import find_logs
 from pipeline.run.analysis import analyse
-from pipeline.run.arrivals import take_in_logs
+from pipeline.run.arrivals import log_paths, take_in_logs
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import check_succession, put_in_service, read_bank_file
 from pipeline.run.summary import Summary, summarise
@@ -36,7 +35,7 @@ def check_request(request: RunRequest) -> None:
     """Refuse at once what a run would refuse for its bank, paths or database. Writes nothing."""
     file = read_bank_file(request.bank)
     check_hold(request.hold_us, file.bank.plant.period_us)
-    paths = find_logs(request.logs)
+    paths = log_paths(request)
     if request.db.is_file() and request.db.stat().st_size:
         with reading(request.db) as db:
             check_succession(db, request, file)
@@ -50,7 +49,7 @@ def _started_run(request: RunRequest) -> Iterator[int]:
     file = read_bank_file(request.bank)
     check_hold(request.hold_us, file.bank.plant.period_us)
     if not request.db.exists():
-        find_logs(request.logs)  # a mistyped path should not leave a database behind
+        log_paths(request)  # a mistyped path should not leave a database behind
     with exclusive(request.db):
         create_if_absent(request.db)
         with writing(request.db) as db, transaction(db):
@@ -62,6 +61,8 @@ def _started_run(request: RunRequest) -> Iterator[int]:
             # If this cannot be written either, the next run marks this one as interrupted.
             with suppress(TruetagError), writing(request.db, patience=1) as db:
                 end_run(db, run_id, outcome, printable(str(error)) or None)
+            if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+                raise TruetagError(f"{error}. What was committed is safe: run again.") from error
             raise
         with writing(request.db) as db:
             end_run(db, run_id, "succeeded")

@@ -25,6 +25,7 @@ class LatestWindow:
 @dataclass(frozen=True)
 class Summary:
     plant: str
+    period_us: int
     run_id: int
     counts: Counts
     span_us: tuple[int, int] | None  # the run's first and last sample
@@ -39,12 +40,13 @@ class Summary:
     files_unreadable: int  # now, whichever run found them
 
     def lines(self) -> list[str]:
-        lines = [f"{self.plant}, run {self.run_id}"]
+        lines = [f"{self.plant}, run {self.run_id}", f"Files:     {self.files:,} new or changed"]
         if self.span_us:
             first, last = self.span_us
+            length = spell_duration(last - first + self.period_us)
             lines += [
                 f"Covered:   {spell_time(first)} to {spell_time(last)} "
-                f"({spell_duration(last - first)}, {self.counts.samples:,} samples)",
+                f"({length}, {self.counts.samples:,} samples)",
                 "Windows:   "
                 + (", ".join(f"{n:,} {status}" for status, n in self.windows.items()) or "none"),
                 f"Alerts:    {self.alerts:,}",
@@ -74,7 +76,7 @@ class Summary:
             lines.append(f"Incident {incident.incident_id}: {sensors}, {when}")
         if len(lines) == _INCIDENTS_SHOWN:
             lines.insert(0, f"The last {_INCIDENTS_SHOWN} incidents; the table has them all.")
-        return lines or ["Incidents: none"]
+        return lines or ["Incidents: none new, none open"]
 
     def _remarks(self) -> list[str]:
         sentences = (
@@ -131,6 +133,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
             HAVING arg_max(status, source_id) = 'corrupt'""").fetchall()
     return Summary(
         plant=bank.plant,
+        period_us=bank.period_us,
         run_id=run_id,
         counts=counts,
         span_us=span,

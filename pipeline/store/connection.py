@@ -21,8 +21,7 @@ _OFFLINE: Settings = {"autoinstall_known_extensions": False, "autoload_known_ext
 _WRITER: Settings = {
     **_OFFLINE,
     "storage_compatibility_version": schema.STORAGE,
-    # Without a limit, DuckDB keeps in memory all that a long run has written.
-    "memory_limit": "192MB",
+    "checkpoint_threshold": "1GB",  # closing is the checkpoint, and comes within seconds
     "threads": 1,
 }
 _TIMEOUT_VARIABLE = "TRUETAG_LOCK_TIMEOUT"
@@ -61,6 +60,8 @@ class Turns:
     def connection(self) -> DuckDBPyConnection:
         if self._db is None:
             self._db = self._held.enter_context(writing(self._path))
+            # Without a limit, DuckDB keeps in memory all that it has written.
+            self._db.execute("SET memory_limit = '96MB'")
             self._since = time.monotonic()
         return self._db
 
@@ -144,7 +145,7 @@ def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBP
 def _reported(path: Path) -> Iterator[None]:
     try:
         yield
-    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+    except (duckdb.OperationalError, duckdb.FatalException) as error:
         raise TruetagError(
             f"{path}: {error}. If the disk is full, free some space and run again: "
             "what was committed is safe."

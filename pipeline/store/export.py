@@ -4,15 +4,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from estimator.errors import InputError
-from pipeline.atomic import replacing
+from pipeline.atomic import refuse_to_overwrite, replacing
 from pipeline.store.connection import attached
 from pipeline.store.schema import PUBLIC_TABLES, STORAGE, literal
 
 
 def export_duckdb(db_path: Path, target: Path) -> None:
     """A full copy, which every command that reads a database accepts."""
-    if target.exists() and db_path.exists() and target.samefile(db_path):
-        raise InputError(f"{target}: is the database itself. Name another file.")
+    refuse_to_overwrite(target, [db_path])
     with replacing(target) as draft, attached([db_path]) as db:
         options = f"TYPE duckdb, STORAGE_VERSION '{STORAGE}'"
         db.execute(f"ATTACH {literal(str(draft.absolute()))} AS snapshot ({options})")

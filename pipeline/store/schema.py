@@ -16,6 +16,7 @@ PUBLIC_TABLES = (
 
 # Choosing a compression for noise costs more time than writing it, and saves little space.
 RAW = "USING COMPRESSION uncompressed"
+_PACKED = "USING COMPRESSION bitpacking"
 
 # name: (comment, {column: (type, comment)})
 _PUBLIC = {
@@ -89,7 +90,9 @@ CREATE SCHEMA _store;
 CREATE TABLE _store.format AS SELECT 'truetag' AS product, {VERSION} AS version;
 
 -- Sets of tags are bit masks over the bank's sensors. Each bank adds its states as columns.
-CREATE TABLE _store.estimates (time TIMESTAMPTZ, excluded BIGINT, disagreement DOUBLE {RAW});
+CREATE TABLE _store.estimates (
+    time TIMESTAMPTZ {_PACKED}, excluded BIGINT {_PACKED}, disagreement DOUBLE {RAW}
+);
 CREATE TABLE _store.windows (
     window_start TIMESTAMPTZ, window_end TIMESTAMPTZ, bank_id INTEGER, status TINYINT,
     basis TINYINT, isolated BIGINT, voted BIGINT, vote_share DOUBLE {RAW}, missing_sensors BIGINT,

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.intake.source import Shape, Source
 from pipeline.logs.options import ReadOptions
+from pipeline.text import printable
 
 
 class SourceStatus(StrEnum):
@@ -160,7 +161,7 @@ def _row(arrival: Arrival) -> dict[str, Any]:
         "modified_ns": arrival.modified_ns,
         "options": arrival.options.to_json(),
         "status": arrival.status.value,
-        "problem": arrival.problem,
+        "problem": arrival.problem and printable(arrival.problem),
         "recheck": arrival.recheck,
     }
     if (source := arrival.source) is None:

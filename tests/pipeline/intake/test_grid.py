@@ -56,7 +56,7 @@ def test_jitter_at_any_phase_loses_no_row_and_opens_no_gap(phase, jitter, seed):
     assert abs(index[0] - phase) <= 0.55
 
 
-@pytest.mark.parametrize("phases", [[0, 0.5, 0], [0, -0.48, -0.2], np.linspace(0, 0.6, 300)])
+@pytest.mark.parametrize("phases", [[0, 0.5, 0], [0, -0.4, -0.52], np.linspace(0, 0.6, 300)])
 def test_a_shifting_phase_loses_no_row(phases):
     offsets = np.repeat(phases, 900 // len(phases))
     offsets = offsets + np.random.default_rng(1).uniform(-0.05, 0.05, 900)
@@ -111,6 +111,21 @@ def test_duplicates_are_counted_and_the_first_number_wins():
     _, values, counts = on_grid([series([0, 0, 1, 1, 2, 2], [1, 1, 2, 9, NAN, np.inf])])
     assert values[0].tolist() == [1, 2, np.inf]
     assert (counts.rows_read, counts.rows_duplicate, counts.rows_conflicting) == (6, 1, 1)
+
+
+def test_the_short_cut_for_regular_rows_leaves_what_the_kernel_would():
+    offsets = np.r_[-0.3, 0.2, np.zeros(398)]
+    plain = series(np.arange(400) + offsets, np.where(np.arange(400) % 7, np.arange(400), NAN))
+    roundabout = Rows(plain.time, plain.values, np.zeros((1, 400), bool))
+    short, long = (
+        list(feed([rows], Grid.initial(PERIOD, ["a"]), hold_us=0, chunk_rows=20))
+        for rows in (plain, roundabout)
+    )
+    assert np.shares_memory(short[-1].chunk.values, plain.values)
+    for ours, theirs in zip(short, long, strict=True):
+        assert (ours.grid.to_json(), ours.counts) == (theirs.grid.to_json(), theirs.counts)
+        np.testing.assert_array_equal(ours.chunk.index, theirs.chunk.index)
+        np.testing.assert_array_equal(ours.chunk.values, theirs.chunk.values)
 
 
 def test_a_gap_costs_nothing_for_its_length():

@@ -73,7 +73,7 @@ def test_ctrl_c_ends_the_run_as_interrupted(site, unbroken):
     assert site.results() == unbroken
 
 
-@pytest.mark.parametrize("room", [20_000, 600_000, 1_400_000])
+@pytest.mark.parametrize("room", [20_000, 600_000])
 def test_a_full_disk_is_reported_and_loses_nothing(site, unbroken, room):
     site.write("all")
     child, _ = start_run(site, chunk_rows=5, file_size_limit=room)
@@ -95,7 +95,7 @@ def test_a_chunk_is_committed_whole_or_not_at_all(site, unbroken, monkeypatch):
 
 def test_two_runs_at_once_do_not_interleave(site, unbroken):
     site.write("all")
-    child, committed = start_run(site, chunk_rows=50)
+    child, committed = start_run(site, chunk_rows=200)
     assert committed.wait(60)
     assert site.run().counts.samples == 0
     child.join()

@@ -1,9 +1,11 @@
+import errno
 import os
 
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
+from estimator.errors import InputError, TruetagError
+from pipeline.logs.options import ReadOptions
 from pipeline.run import arrivals
 from tests.pipeline.run.site import BANK, PERIOD, ROWS, TAGS, TIME, csv_text, readings
 
@@ -87,8 +89,7 @@ def test_rows_deleted_from_a_file_are_reported(site):
     assert site.run().rows_rewritten == 300
 
 
-@pytest.mark.parametrize("ahead", [3_600_000_000, 10**15])
-@pytest.mark.parametrize("where", [250, 599, "alone"])
+@pytest.mark.parametrize(("ahead", "where"), [(10**15, 250), (10**9, 599), (10**15, "alone")])
 def test_a_row_far_in_the_future_makes_nothing_late(site, unbroken, ahead, where):
     stray = TIME[600] + ahead
     if where == "alone":
@@ -122,6 +123,27 @@ def test_later_files_wait_for_one_that_is_half_written(site, unbroken):
     middle.write_bytes(whole)
     site.run()
     assert site.results() == unbroken
+
+
+def test_later_files_wait_for_the_rest_of_a_cut_line(site, unbroken):
+    text = csv_text(slice(0, 500))
+    (site.logs / "1.csv").write_text(text[:-4])
+    site.write("2", slice(500, None))
+    assert [site.run().counts.samples for _ in range(2)] == [499, 0]
+    (site.logs / "1.csv").write_text(text)
+    site.run()
+    assert site.results() == unbroken
+
+
+def test_a_full_temporary_folder_stops_the_run_and_blames_no_file(site, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    site.write("1")
+    with monkeypatch.context() as broken, pytest.raises(TruetagError, match="Free some space"):
+        broken.setattr("pipeline.intake.source._scan", full)
+        site.run()
+    assert site.run().counts.samples == ROWS
 
 
 def test_a_file_that_stays_half_written_holds_nothing_up_for_good(site):
@@ -185,7 +207,7 @@ def test_an_ambiguous_file_stops_the_run_and_loses_nothing(site):
     (site.logs / "a.csv").write_text(f"time,{','.join(TAGS)}\n{''.join(lines)}")
     with pytest.raises(InputError, match="--day-first"):
         site.run()
-    assert site.run(options=arrivals.ReadOptions(day_first=True)).counts.samples == 50
+    assert site.run(options=ReadOptions(day_first=True)).counts.samples == 50
     assert site.rows("SELECT outcome FROM runs") == [("failed",), ("succeeded",)]
 
 

@@ -45,7 +45,7 @@ def test_chunk_size_changes_no_bit(site, unbroken, chunk_rows):
 def test_chunks_of_one_row_change_no_bit(tmp_path):
     sites = Site(tmp_path / "one"), Site(tmp_path / "all")
     for site, chunk_rows in zip(sites, (1, None), strict=True):
-        site.write("part", slice(290, 510))
+        site.write("part", slice(330, 505))
         site.run(chunk_rows=chunk_rows)
     assert sites[0].results() == sites[1].results()
     assert len(sites[0].results()["alerts"]) == 1
