@@ -94,6 +94,8 @@ class Plant:
         return x @ self.C.T + u @ self.D.T + self.sensor_offset
 
     def _check_names(self) -> None:
+        if not self.name.strip():
+            raise InputError("name is empty: give the plant a name, which its alerts will carry")
         for key, count, least, most in (
             ("states", len(self.states), 1, limits.MAX_STATES),
             ("inputs", len(self.inputs), 0, limits.MAX_INPUTS),

@@ -48,11 +48,16 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"line {line} is not UTF-8: save the file as UTF-8") from None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, *, quote: bool = False) -> dict[str, Any]:
+    """With `quote`, an error shows the line. Leave it off for a file that may hold a secret."""
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}; correct that line") from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        # Quoting the line shows what an editor hides, such as a no-break space.
+        place = re.search(r"at line (\d+)", str(error))
+        line = repr(text.split("\n")[int(place[1]) - 1][:_LINE]) if place and quote else "it"
+        raise InputError(f"not valid TOML: {error}; correct {line}") from None
 
 
 def check_format(document: Any, newest: int, *, optional: bool = False) -> None:

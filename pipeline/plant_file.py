@@ -86,7 +86,7 @@ class _PlantFile(Section):
 
 def read_plant(path: Path) -> Plant:
     with blaming(path):
-        return plant_from_document(read_toml(path))
+        return plant_from_document(read_toml(path, quote=True))
 
 
 def write_plant(plant: Plant, path: Path, comment: str = "") -> None:

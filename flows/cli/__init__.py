@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when called, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -42,6 +43,15 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+def console() -> None:
+    """The `truetag` program. Collecting the libraries' objects would be a quarter of a short run."""
+    gc.set_threshold(200_000, 50, 50)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main() -> None:

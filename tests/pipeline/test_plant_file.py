@@ -74,6 +74,8 @@ def test_files_from_other_editors(tmp_path, encoding, line_end):
         ('["u"]', '["Y1"]', "'y1' is named 2 times"),
         ('"x2"', '"Time"', "'Time' is the name of a column"),
         ('"100ms"', '"100"', "period is '100': give a number and one of"),
+        ('"example"', '""', "name is empty"),
+        ("period =", "period\u00a0=", r"line 3.*period\\xa0="),
         ("[model]", "[model", "not valid TOML.*line 8"),
         ("name =", "format = 2\nfuture = 1\nname =", "format 2.*newer truetag"),
     ],
