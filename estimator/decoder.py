@@ -27,6 +27,7 @@ _LEAST_COST = 1e-3
 # Of the sensors' resolution. An exact, unstable model would amplify the linearisation's error.
 _LEAST_DISTURBANCE = 3e-3
 _STEP = 1e-5
+_TOLERANCES = {"ECOS": {"abstol": 1e-4, "feastol": 1e-6}, "Clarabel": {"tol_gap_abs": 1e-4}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,8 @@ def decode(plant: Plant, values: Floats, guess: Floats) -> Decoding | None:
         if solution is None:
             return None
         x, attack = solution
-        if np.abs(attack).max() <= _ACCUSING:
+        accused = np.count_nonzero(np.abs(attack).max(axis=0) > _ACCUSING)
+        if accused <= (0 if plant.f else 1):  # another round could clear nobody
             break
     return Decoding(x.T, (attack * plant.noise).T, np.abs(attack.T) > _ACCUSING)
 
@@ -69,18 +71,19 @@ def _solve(
     shift, attack = cp.Variable((rows, n)), cp.Variable(y.shape)  # x = guess + shift · unit
     residual = np.clip((y - plant.measure(guess, u)) / plant.noise, -_LARGEST, _LARGEST)
     misfit = np.nan_to_num(residual) - shift @ (plant.C * unit / plant.noise[:, None]).T
-    constraints = [cp.abs(cp.multiply(~np.isnan(y), misfit - attack)) <= 1]
+    noise = cp.multiply(~np.isnan(y), misfit - attack)
+    constraints = [noise >= -1, noise <= 1]
     if rows > 1:
         slopes = _jacobians(plant, guess[:-1]) * unit / unit[:, None]
         drift = (plant.advance(guess[:-1], u[:-1]) - guess[1:]) / unit
         before, after = cp.vec(shift[:-1], order="C"), cp.vec(shift[1:], order="C")
         w = after - sparse.block_diag(slopes, "csr") @ before - drift.ravel()
-        bound = np.maximum(plant.disturbance, _LEAST_DISTURBANCE * unit) / unit
-        constraints.append(cp.abs(w) <= np.tile(bound, rows - 1))
+        bound = np.tile(np.maximum(plant.disturbance / unit, _LEAST_DISTURBANCE), rows - 1)
+        constraints += [w >= -bound, w <= bound]
     problem = cp.Problem(cp.Minimize(cost @ cp.norm(attack, axis=0)), constraints)
     try:
         with warnings.catch_warnings(action="ignore"):  # "inaccurate" is far below _ACCUSING
-            problem.solve(solver=solver_name().upper())
+            problem.solve(solver=solver_name().upper(), **_TOLERANCES[solver_name()])
     except cp.SolverError:
         return None
     if shift.value is None or attack.value is None:

@@ -82,9 +82,7 @@ class Comparison:
             else:
                 changed |= unequal
             for row in (*np.flatnonzero(unequal)[:1], *np.flatnonzero(gap > ROUNDING)[:1]):
-                was, due_value = (_spell(plant, column, side[column][row]) for side in (have, want))
-                label = column.removeprefix(state_column(""))
-                problem = f"has {label} {was}, but the logs give {due_value}"
+                problem = _describe(plant, column, have[column][row], want[column][row])
                 self._note(name, want, row, problem, rounding=gap[row] <= ROUNDING)
         self.result.rows_differing += unpaired + int(differs.sum())
         return unpaired + int(changed.sum())
@@ -169,15 +167,22 @@ def _differences(have: NDArray, want: NDArray) -> tuple[Flags, Floats]:
     return unequal.any(axis=1), np.where(np.isnan(gap), np.inf, gap).max(axis=1)
 
 
-def _spell(plant: Plant, column: str, cell: NDArray) -> str:
-    """A stored value as the views show it."""
-    if len(cell) > 1 or not np.isfinite(cell[0]):
-        return str(cell.tolist() if len(cell) > 1 else cell[0])
+def _describe(plant: Plant, column: str, have: NDArray, want: NDArray) -> str:
+    if column == "suspects":
+        return "has other suspects than the logs give"
+    place = int(_differences(have[:, None], want[:, None])[1].argmax())
+    label = f"evidence against {plant.sensors[place]}" if column == "evidence" else column
+    stored, due = (_spell(plant, column, side[place].item()) for side in (have, want))
+    return f"has {label.removeprefix(state_column(''))} {stored}, but the logs give {due}"
+
+
+def _spell(plant: Plant, column: str, value: float) -> str:
+    """As the views show it."""
+    if np.isnan(value):
+        return "NULL"
     if column in ("status", "basis"):
-        names = {
-            code.value: code.name.lower() for code in (Status if column == "status" else Basis)
-        }
-        return repr(names.get(cell[0], cell[0].item()))
+        names = {int(code): code.name.lower() for code in (Status if column == "status" else Basis)}
+        return repr(names.get(int(value), value))
     if column in ("excluded", "isolated", "voted", "previous", "missing_sensors"):
-        return f"[{', '.join(names_in(int(cell[0]), plant.sensors))}]"
-    return spell_time(int(cell[0])) if column in _TIMES else repr(cell[0].item())
+        return f"[{', '.join(names_in(int(value), plant.sensors))}]"
+    return spell_time(int(value)) if column in _TIMES else repr(value)

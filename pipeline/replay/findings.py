@@ -63,6 +63,7 @@ class Findings:
     warnings: list[str]
     statuses: dict[str, int]  # how many windows have each
     bases: dict[str, int]  # of the alarmed windows
+    alarms_nearby: bool  # in the margins that are replayed with an incident
     suspects: list[Suspect]
     reproduction: Reproduction | None  # None for a what-if
     differences: Differences

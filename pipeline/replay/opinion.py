@@ -10,9 +10,12 @@ from duckdb import DuckDBPyConnection
 from estimator.arrays import Floats
 from estimator.plant import Plant
 from estimator.samples import Chunk, Estimates, Status
+from pipeline.replay.accusations import overlapping
+from pipeline.replay.case import Span
 from pipeline.run.request import Watcher
 
-_ALARMED_CHECKS, _CLEAR_CHECKS = 12, 4
+_CHECKS, _FEW_CHECKS = (12, 4), (3, 1)  # alarmed windows, and clear ones
+_LARGE_MODEL = 2500  # entries of A and C, beyond which a check takes seconds
 _HORIZON = (10, 100)  # samples: a window is lengthened or shortened to this range
 _UNKNOWNS = 1500  # in one problem, and the horizon is shortened to keep them so
 
@@ -62,20 +65,19 @@ class Horizon:
         self.columns += list(np.vstack([chunk.values[:, first:last], estimates.x[:, first:last]]).T)
 
 
-def choose_horizons(db: DuckDBPyConnection) -> list[Horizon]:
-    """Evenly spread over the alarmed windows, and over the clear ones."""
+def choose_horizons(db: DuckDBPyConnection, subject: Span, plant: Plant) -> list[Horizon]:
+    """Evenly spread over the subject's alarmed windows, and over the clear ones around."""
+    large = len(plant.states) * (len(plant.states) + len(plant.sensors)) > _LARGE_MODEL
+    alarmed, clear = f"incident > 0 AND {overlapping(subject)}", f"status = {Status.CLEAR:d}"
     horizons = []
-    for which, most in (
-        ("incident > 0", _ALARMED_CHECKS),
-        (f"status = {Status.CLEAR:d}", _CLEAR_CHECKS),
-    ):
+    for which, most in zip((alarmed, clear), _FEW_CHECKS if large else _CHECKS, strict=True):
         shares = np.linspace(0, 1, most).tolist()
         rows = db.execute(f"""
             SELECT epoch_us(window_start), epoch_us(window_end), status, isolated, suspects
             FROM windows SEMI JOIN (
-                SELECT unnest(quantile_disc(window_end, {shares})) AS at_end
+                SELECT unnest(quantile_disc(window_end, {shares})) AS chosen
                 FROM _store.windows WHERE {which}
-            ) ON window_end = at_end""")
+            ) ON window_end = chosen""")
         horizons += [Horizon(*row) for row in rows.fetchall()]
     return sorted(horizons, key=lambda horizon: horizon.end_us)
 

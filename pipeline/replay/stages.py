@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipeline.atomic import refuse_to_overwrite
+from pipeline.logs.find import find_logs
 from pipeline.replay.accusations import Trust, find_accusations, overlapping, tags_of_interest
 from pipeline.replay.case import Case, open_case
 from pipeline.replay.differences import find_differences
@@ -35,6 +36,7 @@ class _Examination:
 def checked_case(request: ReplayRequest) -> Case:
     """Raises whatever can be found wrong without reading a log."""
     case = open_case(request)
+    find_logs(request.logs)
     sources = [stored.source.path for stored in case.record.history.sources.values()]
     for name in RESULTS:
         used = [request.db, *filter(None, [request.bank]), *sources]
@@ -60,7 +62,7 @@ def replay(
 def _examine(case: Case, run: Rerun, work: Workspace, watcher: Watcher) -> _Examination:
     accusations = find_accusations(work.db, case.subject)
     tags = tags_of_interest(work.db, accusations) or list(run.legs[0].bank.plant.sensors[:1])
-    horizons = choose_horizons(work.db)
+    horizons = choose_horizons(work.db, case.subject, run.legs[0].bank.plant)
     stride = write_traces(run, tags, Trust(work.db, accusations), horizons, work, watcher)
     suspects = examine(work.db, accusations, case.record.period_us, numbered=not case.what_if)
     return _Examination(tags, suspects, len(accusations) - len(suspects), horizons, stride)
@@ -74,6 +76,8 @@ def _report(
             WHERE {overlapping(case.subject)} AND {condition} GROUP BY 1 ORDER BY 2 DESC, 1"""
         return dict(work.db.execute(query).fetchall())
 
+    outside = f"incident > 0 AND NOT ({overlapping(case.subject)})"
+    nearby = work.db.execute(f"FROM _store.windows WHERE {outside} LIMIT 1").fetchall()
     warnings = list(case.what_if.warnings) if case.what_if else []
     if found.unexamined:
         warnings.append(
@@ -91,6 +95,7 @@ def _report(
         warnings=warnings,
         statuses=count("status", "true"),
         bases=count("basis", "incident_id IS NOT NULL"),
+        alarms_nearby=bool(nearby),
         suspects=found.suspects,
         reproduction=run.reproduction,
         differences=find_differences(case, work),

@@ -16,7 +16,7 @@ from estimator.state import State
 from estimator.step import step
 from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
-from pipeline.replay.record import EARLIEST, LATEST, Record, read_record
+from pipeline.replay.record import EARLIEST, LATEST, Environment, Record, read_record
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.connection import reading
@@ -114,7 +114,7 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
             state, estimates, verdicts = step(bank, state, chunk)
             comparison.add(bank.plant, stored_rows(bank.plant, stored.bank_id, estimates, verdicts))
             if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
-                raise record.changed(mismatch.description)
+                raise record.changed(mismatch.description + _other_release(record))
             _check_state(record, bank, state, points.get(result.samples), exact=exact)
             watcher.progress("Recomputing", result.samples, record.position.samples)
         previous = bank, state
@@ -128,6 +128,14 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
             f"it holds {count:,} estimates, but the logs that its runs name give {result.samples:,}"
         )
     return result
+
+
+def _other_release(record: Record) -> str:
+    ours = Environment.here(["truetag"]).versions.get("truetag")
+    others = ", ".join(
+        sorted({str(e.versions.get("truetag")) for e in record.environments} - {ours})
+    )
+    return others and f". Or truetag {others} judged otherwise: verify with that version"
 
 
 def _checkpoints(record: Record, bank_id: int) -> dict[int, Checkpoint]:

@@ -35,7 +35,7 @@ def incident_report(
         drawings[f"sensor{number}"] = {"kind": "sensor", "lies": spans, **signal}
     states = _most_misled_states(db)
     for number, (state, _) in enumerate(states[:_STATES_DRAWN]):
-        columns = {"secure": "secure", "trusting": "trusting"}
+        columns = {name: name for name in ("secure", "trusting", "bound")}
         columns |= {"low": "secure - bound", "high": "secure + bound"}
         course = lines(db, f"states WHERE state = {literal(state)}", columns, buckets)
         drawings[f"state{number}"] = {"kind": "state", **course}

@@ -8,7 +8,8 @@ from pipeline.replay.findings import Findings
 from pipeline.replay.suspects import Suspect
 from pipeline.times import spell_duration, spell_time
 
-SUSPECTS_TOLD = 4
+_SUSPECTS_TOLD = 3
+_NAMES_TOLD = 5
 _STRETCHES_TOLD = 10
 _STEADY = 0.8  # an error whose mean is this share of its root mean square is an offset
 
@@ -55,27 +56,28 @@ def headline(findings: Findings) -> str:
 
 def story(findings: Findings) -> list[str]:
     """Which sensor, from when to when, and how far off."""
-    told = findings.suspects[:SUSPECTS_TOLD]
     sentences = [f"What if: {', '.join(findings.what_if)}."] if findings.what_if else []
+    isolated = [suspect for suspect in findings.suspects if suspect.windows_isolated]
+    told = isolated[:_SUSPECTS_TOLD] or findings.suspects[:1]
     sentences += [_tell(suspect) for suspect in told]
-    if len(told) < len(findings.suspects):
-        others = dict.fromkeys(suspect.tag for suspect in findings.suspects[len(told) :])
-        sentences.append(f"Also suspected: {spell_names(list(others))}.")
+    if others := list(dict.fromkeys(s.tag for s in findings.suspects if s not in told)):
+        sentences.append(f"Also suspected: {spell_names(others)}.")
     if not told:
         sentences.append(f"No sensor is suspected {_during(findings.start_us, findings.end_us)}.")
+    total = counted(sum(findings.statuses.values()), "window")
     if count := findings.statuses.get("unexplained"):
         q = findings.provenance.banks[-1].max_attacked
         sentences.append(
-            f"In {counted(count, 'window')}, leaving out up to {counted(q, 'sensor')} did not make "
-            "the rest agree. More sensors than that were wrong, or an input was, or the process "
-            "itself changed. Suspects and their reconstruction are then leads, not conclusions."
+            f"In {count:,} of {total}, leaving out up to {counted(q, 'sensor')} did not make the "
+            "rest agree. More sensors than that were wrong, or an input was, or the process "
+            "itself changed. There, suspects are leads, not conclusions."
         )
     if count := findings.statuses.get("ambiguous"):
-        sentences.append(
-            f"In {counted(count, 'window')}, several sets of sensors explained it equally well."
-        )
+        sentences.append(f"In {count:,} of {total}, several sets of sensors fitted equally well.")
     if findings.open:
         sentences.append(f"The incident is still open at {spell_time(findings.end_us)}.")
+    if findings.alarms_nearby:
+        sentences.append("Other alarms came shortly before or after, and may be the same event.")
     return sentences
 
 
@@ -92,20 +94,26 @@ def basis(findings: Findings) -> str:
 
 
 def opinion(findings: Findings) -> str:
+    """Alarmed and clear windows are counted apart: agreeing on clear ones confirms no alarm."""
     checks = findings.second_opinion.checks
+    alarmed = Counter(check.outcome for check in checks if check.status != "clear")
+    clear = Counter(check.outcome for check in checks if check.status == "clear")
+    agreed = [
+        f"{outcomes['agrees']} of {counted(outcomes.total(), f'{kind} window')}"
+        for kind, outcomes in (("alarmed", alarmed), ("clear", clear))
+        if outcomes
+    ]
     decoder = f"The convex decoder ({findings.second_opinion.solver})"
-    if not checks:
+    if not agreed:
         return f"{decoder} had no judged window to check."
-    outcomes = Counter(check.outcome for check in checks)
     others = (
-        (outcomes["finds no lie"], "In {:,} it finds no error beyond the plant file's bounds."),
-        (outcomes["disagrees"], "In {:,} it names other sensors."),
-        (outcomes["no answer"], "In {:,} it has no answer."),
+        (alarmed["finds no lie"], "In {} it finds no error beyond the plant file's bounds."),
+        (alarmed["disagrees"], "In {} it names other sensors."),
+        (clear["disagrees"], "In {} of the clear ones it names a sensor."),
+        (alarmed["no answer"] + clear["no answer"], "In {} it has no answer."),
     )
-    agreed = (
-        f"{decoder} agrees in {outcomes['agrees']} of {counted(len(checks), 'window')} checked."
-    )
-    return " ".join([agreed, *(text.format(count) for count, text in others if count)])
+    sentences = [f"{decoder} agrees in {' and '.join(agreed)} checked."]
+    return " ".join(sentences + [text.format(count) for count, text in others if count])
 
 
 def integrity(findings: Findings) -> str:
@@ -153,8 +161,8 @@ def spell_span(start_us: int, end_us: int) -> str:
 
 
 def spell_names(names: Sequence[str]) -> str:
-    if len(names) > SUSPECTS_TOLD:
-        names = [*names[: SUSPECTS_TOLD - 1], f"{len(names) - SUSPECTS_TOLD + 1} more"]
+    if len(names) > _NAMES_TOLD:
+        names = [*names[: _NAMES_TOLD - 1], f"{len(names) - _NAMES_TOLD + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -177,12 +185,13 @@ def _tell(suspect: Suspect) -> str:
     sentences = [f"{who} {_how_far(suspect)} {when}."]
     if suspect.absurd_samples:
         sentences.append(f"{suspect.absurd_samples:,} of its readings were infinite or absurd.")
-    if suspect.rms_error is not None:
-        sentences.append(
-            f"Its largest {'other ' * bool(suspect.absurd_samples)}error was "
-            f"{spell_number(suspect.largest_error)}; an honest reading is seldom off by more than "
-            f"{spell_number(suspect.ordinary_error)}."
-        )
+    ordinary = f"seldom off by more than {spell_number(suspect.ordinary_error)}"
+    if abs(suspect.largest_error or 0) > (suspect.ordinary_error or 0):
+        largest = f"largest {'other ' * bool(suspect.absurd_samples)}error"
+        size = spell_number(suspect.largest_error)
+        sentences.append(f"Its {largest} was {size}; an honest reading is {ordinary}.")
+    elif suspect.samples and not suspect.absurd_samples:
+        sentences.append(f"No one reading stands out, as an honest one is {ordinary}.")
     unsure = [] if suspect.onset_is_exact else ["onset"]
     unsure += [] if suspect.end_is_exact or suspect.end_us is None else ["end"]
     if unsure:

@@ -99,7 +99,7 @@ function sensor({ reported, reconstructed, injected, ordinary, lies }) {
   };
 }
 
-function state({ secure, trusting, low, high }) {
+function state({ secure, trusting, bound, low, high }) {
   // Scale to the estimate: a wild observer or a very wide bound would flatten it.
   const extent = (values) => [Math.min(...values), Math.max(...values)];
   const [least, most] = extent(numbers(secure));
@@ -109,12 +109,14 @@ function state({ secure, trusting, low, high }) {
   const shown = near(misled, 10).length === misled.length ? misled : near(misled, 0.5);
   const [bottom, top] = extent([least, most, ...shown, ...near(numbers(low, high), 1)]);
   const room = 0.06 * (top - bottom || 1);
-  const fits = near(numbers(low, high), 1).length > 0 || numbers(low).length === 0;
+  const widths = numbers(bound);
+  const tooWide = widths.length && !near(numbers(low, high), 1).length;
+  const name = `error bound: ±${Number(Math.min(...widths).toPrecision(2))} or more, too wide to draw`;
   return {
     traces: [
       line(trusting, "trusting every sensor", "reported"),
       line(secure, "secure estimate", "trusted"),
-      band(low, high, fits ? "error bound" : "error bound (wider than the plot)"),
+      band(low, high, tooWide ? name : "error bound", tooWide ? { fillcolor: "#fff0" } : {}),
       offScale(trusting),
     ],
     layout: {

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from pipeline.report.overview import write_overview
+from tests.pipeline.replay.scene import altered, biased, replayed, stored_with
+
+pytestmark = pytest.mark.browser
+
+SCRIPT = "<script>alert(1)</script>"
+OTHERS = ("<img src=http://127.0.0.1:9/x>", "<a href='x'>b</a>%{x}", "{{ 7*7 }}\"'&amp;")
+RANGES = "[...document.querySelectorAll('[data-drawing]')].map((p) => p.layout.xaxis.range.join())"
+
+
+@pytest.fixture
+def hostile(site, example_bank):
+    names = {"sensors": (*OTHERS[:2], SCRIPT, OTHERS[2]), "states": ("</script><b>", "us")}
+    values = biased()
+    values[3, 700:703] = np.inf, -1e308, np.nan
+    stored_with(site, altered(example_bank, name="<!--<script>", **names), values)
+    return site
+
+
+def assert_drawn(page, plots):
+    drawn = page.locator("[data-drawing]").all()
+    assert len(drawn) == plots
+    for plot in drawn:
+        assert plot.locator("path.js-line, .hm image").count() > 0
+    ticks = page.locator("[data-drawing=evidence] .ytick").all_text_contents()
+    assert [tick.strip() for tick in ticks] == [*OTHERS[:2], SCRIPT, OTHERS[2]]
+    assert page.locator("main img, main a, main b").count() == 0
+
+
+def test_the_incident_report(hostile, opened):
+    replayed(hostile, incident=1)
+    report = opened(hostile.folder / "out" / "report.html")
+    page = report.page
+    assert page.inner_text("h1") == f"{SCRIPT} was inconsistent with the other sensors"
+    assert_drawn(page, plots=4)
+
+    whole = page.evaluate(RANGES)
+    page.get_by_text("Zoom to onset").click()
+    [zoomed] = set(page.evaluate(RANGES))
+    assert zoomed.replace("T", " ").startswith("2023-11-14 22:14:20.7")  # in UTC
+    page.get_by_text("Show all").click()
+    assert page.evaluate(RANGES) == whole
+
+    area = page.locator("[data-drawing=sensor0] .nsewdrag").first
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 400, box["y"] + 50, steps=3)
+    page.mouse.up()
+    page.wait_for_function(f"() => new Set({RANGES}).size === 1 && {RANGES}[0] !== '{whole[0]}'")
+    assert report.faults == []
+
+
+def test_the_overview(hostile, opened):
+    write_overview(hostile.db, hostile.folder / "overview.html")
+    report = opened(hostile.folder / "overview.html")
+    assert report.page.inner_text("h1") == "1 incident in 2 min 30 s"
+    assert SCRIPT in report.page.inner_text("table")
+    assert_drawn(report.page, plots=3)
+    assert report.faults == []
