@@ -46,7 +46,7 @@ def _options(
 
 
 def console() -> None:
-    """The `truetag` program. Collecting the libraries' objects would be a quarter of a short run."""
+    """The `truetag` program. Collecting garbage would take a quarter of a short run."""
     gc.set_threshold(200_000, 50, 50)
     try:
         main()
