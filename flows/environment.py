@@ -21,7 +21,7 @@ def offline_environment() -> dict[str, str]:
     bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
     if bypassed != "*":
         bypassed = ",".join(filter(None, (bypassed, "127.0.0.1", "localhost")))
-    defaults = {"PREFECT_CLIENT_MAX_RETRIES": "3"}
+    defaults = {"PREFECT_CLIENT_MAX_RETRIES": "2"}  # or a dead server delays the exit by minutes
     if "PREFECT_LOGGING_LEVEL" not in os.environ:  # Prefect's log still reaches its server
         defaults["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
         defaults["PREFECT_INTERNAL_LOGGING_LEVEL"] = "CRITICAL"

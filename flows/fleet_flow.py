@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from typing import cast
 
 import distributed
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, Failed, State
 from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import PrefectDaskFuture
 
 from estimator.errors import TruetagError
 from flows.environment import go_offline
@@ -46,10 +48,10 @@ def run_fleet_flow(
 @flow(name=FLOW_NAME, persist_result=False)
 def _fleet(plants: dict[str, RunRequest]) -> State:
     """Run each plant of a fleet."""
-    names = {
-        _plant.with_options(task_run_name=_literal(name)).submit(request).wrapped_future: name
-        for name, request in plants.items()
-    }
+    names = {}
+    for name, request in plants.items():
+        submitted = _plant.with_options(task_run_name=_literal(name)).submit(request)
+        names[cast(PrefectDaskFuture, submitted).wrapped_future] = name
     lines, failed = [], []
     for future in distributed.as_completed(names, loop=next(iter(names)).client.loop):
         name, outcome = names[future], _received(future)
@@ -109,7 +111,9 @@ def _local_cluster(workers: int) -> Iterator[DaskTaskRunner]:
         memory_limit=0,
         silence_logs=logging.CRITICAL,
     ) as cluster:
-        yield DaskTaskRunner(cluster=cluster)
+        yield DaskTaskRunner(
+            address=cluster.scheduler_address, client_kwargs={"security": cluster.security}
+        )
 
 
 @contextmanager

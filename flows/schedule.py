@@ -7,7 +7,7 @@ import platform
 import re
 from collections.abc import Callable
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import UTC
 
 from prefect import flow, get_client
 from prefect.client.schemas import filters
@@ -15,6 +15,7 @@ from prefect.client.schemas.objects import StateType
 from prefect.runner import Runner
 from prefect.runtime import deployment
 from prefect.schedules import Schedule
+from prefect.types import DateTime
 from prefect.types.entrypoint import EntrypointType
 
 from estimator.errors import TruetagError
@@ -79,7 +80,7 @@ def _drop_overdue_runs() -> None:
         state=filters.FlowRunFilterState(
             type=filters.FlowRunFilterStateType(any_=[StateType.SCHEDULED])
         ),
-        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
+        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=DateTime.now(UTC)),
     )
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_run_filter=overdue):

@@ -70,6 +70,9 @@ def read_fleet(path: Path) -> list[Member]:
         check_format(document, FORMAT, optional=True)
         if type(document.get("plants")) is not dict:
             raise InputError("lists no plants: give each a table such as [plants.boiler]")
+        for name, plant in document["plants"].items():
+            if type(plant) is not dict:  # a validation error would quote it, secrets and all
+                raise InputError(f"plants.{name} should be a table: head it [plants.{name}]")
         plants = validated(_FleetFile, {"format": FORMAT, **document}).plants
         members = [_member(name, plant, path.absolute().parent) for name, plant in plants.items()]
         owners: dict[Path, str] = {}

@@ -12,8 +12,8 @@ from pipeline.store.connection import reading
 from pipeline.times import iso_time, now_us, spell_duration, spell_time
 
 # Exit codes. 1 and 2 mean that the command itself failed, as everywhere.
-_INCIDENT_OPEN = 3
-_NEEDS_ATTENTION = 4
+INCIDENT_OPEN = 3
+NEEDS_ATTENTION = 4
 
 _FORMAT = 1
 
@@ -72,11 +72,11 @@ class Health:
 
     @property
     def exit_code(self) -> int:
-        return _INCIDENT_OPEN if self.incident else _NEEDS_ATTENTION if self.problems else 0
+        return INCIDENT_OPEN if self.incident else NEEDS_ATTENTION if self.problems else 0
 
     def lines(self) -> list[str]:
         run, window = self.runs[0], self.summary.latest
-        headline = {0: "OK", _INCIDENT_OPEN: "INCIDENT", _NEEDS_ATTENTION: "ATTENTION"}
+        headline = {0: "OK", INCIDENT_OPEN: "INCIDENT", NEEDS_ATTENTION: "ATTENTION"}
         data = incident = "none"
         if self.last_sample_us is not None:
             data = f"through {self._when(self.last_sample_us)}"

@@ -1,5 +1,6 @@
 """`truetag serve`"""
 
+from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,9 +64,11 @@ def command(
 def _schedule(interval: str | None, cron: str | None, zone: str) -> "Schedule":
     if (interval is None) == (cron is None):
         raise InputError("give one schedule: --interval 5min, or --cron '*/5 * * * *'")
+    import asyncio
     from zoneinfo import available_timezones
 
     from prefect.schedules import Schedule
+    from prefect.server.schemas.schedules import CronSchedule
 
     from pipeline.plant_file import parse_period
 
@@ -76,9 +79,9 @@ def _schedule(interval: str | None, cron: str | None, zone: str) -> "Schedule":
         return Schedule(interval=between, timezone="UTC")
     if zone not in available_timezones():
         raise InputError(f"--cron-timezone is {zone!r}: give a name such as Europe/Berlin")
-    try:
-        return Schedule(cron=cron, timezone=zone)
-    except ValueError:
-        raise InputError(
-            f"--cron is {cron!r}: give minute, hour, day, month and weekday, such as '*/5 * * * *'"
-        ) from None
+    with suppress(ValueError):
+        if asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(n=1)):  # not 31 February
+            return Schedule(cron=cron, timezone=zone)
+    raise InputError(
+        f"--cron is {cron!r}: give minute, hour, day, month and weekday, such as '*/5 * * * *'"
+    )

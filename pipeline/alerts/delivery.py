@@ -105,7 +105,8 @@ def _attempt(send: Callable[[Notice], None], notice: Notice, seconds: float) -> 
 
     def work() -> None:
         try:
-            outcome.set_result(send(notice))
+            send(notice)
+            outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 

@@ -9,7 +9,7 @@ from pipeline.alerts.destination import DeliveryError, Destination
 from pipeline.alerts.notice import Notice, one_line
 
 # Its log quotes URLs and replies, secrets and all.
-logging.getLogger("apprise").propagate = False
+logging.getLogger("apprise").disabled = True
 
 
 class Messenger(Destination):

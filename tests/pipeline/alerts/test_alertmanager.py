@@ -1,0 +1,79 @@
+import json
+import shutil
+import subprocess
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+
+from tests.pipeline.alerts.receiver import free_port
+from tests.waiting import eventually
+
+PROGRAM = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
+pytestmark = [
+    pytest.mark.server,
+    pytest.mark.skipif(not PROGRAM, reason="install prometheus-alertmanager"),
+]
+
+
+@contextmanager
+def alertmanager(place, folder, receiver):
+    """Yields a function that lists the active alerts. Notifications go to `receiver`."""
+    route = {"receiver": "test", "group_by": ["..."], "group_wait": "0s", "group_interval": "1s"}
+    receivers = [{"name": "test", "webhook_configs": [{"url": receiver.url}]}]
+    (folder / "config.yml").write_text(json.dumps({"route": route, "receivers": receivers}))
+    command = [PROGRAM, "--config.file=config.yml", "--storage.path=.", "--cluster.listen-address="]
+
+    def get(path):
+        try:
+            return httpx.get(f"http://{place}/{path}", trust_env=False).raise_for_status()
+        except httpx.HTTPError:
+            return None
+
+    with subprocess.Popen([*command, f"--web.listen-address={place}"], cwd=folder) as process:
+        try:
+            eventually(lambda: get("-/ready"))
+            yield lambda: get("api/v2/alerts").json()
+        finally:
+            process.kill()
+
+
+def notified(receiver):
+    return [(body["commonLabels"]["incident_id"], body["status"]) for body in receiver.accepted]
+
+
+def lasts(alert):
+    return datetime.fromisoformat(alert["endsAt"]) - datetime.now(UTC)
+
+
+def test_an_incident_fires_survives_a_restart_and_is_resolved(site, notify, receiver):
+    place = f"127.0.0.1:{free_port()}"
+    site.write("a", slice(0, 600))
+    with alertmanager(place, site.folder, receiver) as active:
+        notify(f"alertmanager://{place}")
+        [alert] = active()
+        assert (alert["labels"]["plant"], alert["annotations"]["isolated"]) == ("example", "y3")
+        assert alert["startsAt"] == "2023-11-14T22:14:00.000Z"
+        assert lasts(alert) > timedelta(31)
+        eventually(lambda: notified(receiver) == [("1", "firing")])
+
+    with alertmanager(place, site.folder, receiver) as active:
+        assert active() == []
+        notify(f"alertmanager://{place}")
+        assert len(active()) == 1
+        eventually(lambda: len(notified(receiver)) == 2)
+
+        site.write("b", slice(600, 900))
+        notify(f"alertmanager://{place}")
+        assert active() == []
+        eventually(lambda: notified(receiver)[-1] == ("1", "resolved"))
+
+
+def test_an_incident_that_came_and_went_between_runs_still_reaches_somebody(site, notify, receiver):
+    place = f"127.0.0.1:{free_port()}"
+    site.write("all")
+    with alertmanager(place, site.folder, receiver) as active:
+        notify(f"alertmanager://{place}")
+        eventually(lambda: sorted(notified(receiver)) == [("1", "firing"), ("2", "firing")])
+        assert [lasts(alert) < timedelta(minutes=7) for alert in active()] == [True, True]
