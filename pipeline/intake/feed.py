@@ -11,6 +11,8 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.rows import cut, empty_rows, fold, join, rows_in_chunk
 from pipeline.logs.log_file import Rows
 
+_FOR_EVER = 2**63 - 1
+
 
 @dataclass(frozen=True, eq=False)
 class Portion:
@@ -27,7 +29,7 @@ def feed(
     grid: Grid,
     *,
     hold_us: int,
-    through_us: int | None = None,
+    through_us: int = _FOR_EVER,
     chunk_rows: int | None = None,
 ) -> Iterator[Portion]:
     """Place the sorted rows that the grid has not gone by, up to and including a time."""
@@ -46,15 +48,13 @@ def sealed(grid: Grid, hold_us: int) -> Portion:
     return Portion(empty_rows(len(grid.tags)), chunk, grid, counts)
 
 
-def _between(batches: Iterable[Rows], grid: Grid, through_us: int | None) -> Iterator[Rows]:
+def _between(batches: Iterable[Rows], grid: Grid, through_us: int) -> Iterator[Rows]:
     for batch in batches:
         rows = grid.still_to_come(batch)
-        ends = through_us is not None and batch.time[-1] > through_us
-        if ends:
-            rows = cut(rows, 0, int(np.searchsorted(rows.time, through_us, "right")))
+        rows = cut(rows, 0, int(np.searchsorted(rows.time, through_us, "right")))
         if len(rows.time):
             yield rows
-        if ends:
+        if batch.time[-1] > through_us:
             return
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,11 +131,13 @@ class Grid:
         if hold_us:
             room += int(self._held_before(rows, hold_us).sum())
         index, samples = np.empty(room, np.int64), np.empty((len(self.tags), room))
-        memory = kernel.Memory(*(part.copy() for part in self.memory))
+        memory = deepcopy(self.memory)
         tally = np.zeros(5, np.int64)
         silent = np.empty((0, 0), bool) if rows.silent is None else rows.silent
         # One array layout, so that the loop is compiled once.
-        cells = (np.require(part, requirements="CW") for part in (rows.time, rows.values, silent))
+        cells = (
+            np.require(part, requirements=("C", "W")) for part in (rows.time, rows.values, silent)
+        )
         hold = hold_us // self.period_us
         count = kernel.place_rows(memory, self.period_us, hold, *cells, seal, index, samples, tally)
         counts = Counts(

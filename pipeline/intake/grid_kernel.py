@@ -28,6 +28,9 @@ OFF_GRID, SURPLUS, HELD, MISSING, ABSENT = range(5)
 _LATELY = 8  # slots
 _PHASE_SLOTS = 16
 
+# Nothing here allocates, and counting references would cost more than the work itself.
+_compiled = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+
 
 class Memory(NamedTuple):
     """All that is carried from row to row. Every array but the clock has one entry per tag."""
@@ -40,8 +43,7 @@ class Memory(NamedTuple):
     distance: Ints  # from that instant
 
 
-# Nothing here allocates, and counting references would cost more than the work itself.
-@njit(cache=True, nogil=True, _nrt=False)
+@_compiled
 def place_rows(
     memory: Memory,
     period: int,
@@ -113,7 +115,7 @@ def place_rows(
     return count
 
 
-@njit(cache=True, inline="always")
+@_compiled
 def _slot_of(now: int, collides: bool, period: int, before: int, current: int, phase: int) -> int:
     """The nearest slot, unless that would break the rhythm of the rows before."""
     if now == before:
@@ -129,7 +131,7 @@ def _slot_of(now: int, collides: bool, period: int, before: int, current: int, p
     return slot
 
 
-@njit(cache=True, _nrt=False)
+@_compiled
 def _close_until(
     end: int, memory: Memory, hold: int, index: Ints, samples: Floats, count: int, tally: Ints
 ) -> int:

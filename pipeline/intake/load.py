@@ -91,7 +91,7 @@ def check_headers(paths: Sequence[Path], options: ReadOptions, tags: Sequence[st
         found = np.array([log.has(tags) for log in logs])
     except (IncompleteLogError, CorruptLogError):
         return
-    lacking = [tag for tag, there in zip(tags, found.any(axis=0), strict=True) if not there]
+    lacking = [tags[at] for at in np.flatnonzero(~found.any(axis=0)).tolist()]
     if lacking and all(log.tags for log in logs):
         raise _lack_of(lacking, logs[found.sum(axis=1).argmax()], len(logs))
 

@@ -30,10 +30,7 @@ def stored_banks(db: DuckDBPyConnection) -> list[StoredBank]:
     rows = db.execute("""
         SELECT bank_id, sha256, path, plant, period_us, states, inputs, sensors, epoch_us(since)
         FROM banks ORDER BY bank_id""")
-    return [
-        StoredBank(number, sha256, path, plant, period, *map(json.loads, names), since_us=since)
-        for number, sha256, path, plant, period, *names, since in rows.fetchall()
-    ]
+    return [StoredBank(*(*row[:5], *map(json.loads, row[5:8]), row[8])) for row in rows.fetchall()]
 
 
 def bank_text(db: DuckDBPyConnection, bank_id: int) -> str:

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator
-from typing import TextIO
+from typing import IO
 
 from duckdb import DuckDBPyRelation
 
@@ -16,7 +16,7 @@ _FORMULA = r"'^([=@\t\r]|[+-].*[^0-9.eE:+-])', '''\1'"
 _NUMBERS = ("int", "float", "double", "decimal")
 
 
-def write_table(result: DuckDBPyRelation, out: TextIO) -> bool:
+def write_table(result: DuckDBPyRelation, out: IO[str]) -> bool:
     """Aligned columns, for reading. Returns whether every row was shown."""
     texts = ", ".join(f"coalesce({value}::VARCHAR, 'NULL')" for value, _ in _columns(result))
     rows = result.project(texts).limit(TABLE_ROWS + 1).fetchall()
@@ -41,7 +41,7 @@ def write_table(result: DuckDBPyRelation, out: TextIO) -> bool:
     return len(rows) <= TABLE_ROWS
 
 
-def write_csv(result: DuckDBPyRelation, out: TextIO) -> None:
+def write_csv(result: DuckDBPyRelation, out: IO[str]) -> None:
     texts = ", ".join(
         f"regexp_replace({value}, {_FORMULA})" if kind == "varchar" else f"{value}::VARCHAR"
         for value, kind in _columns(result)
@@ -53,7 +53,7 @@ def write_csv(result: DuckDBPyRelation, out: TextIO) -> None:
     writer.writerows(result.project(texts).iter_rows())
 
 
-def write_json(result: DuckDBPyRelation, out: TextIO) -> None:
+def write_json(result: DuckDBPyRelation, out: IO[str]) -> None:
     """An array with one object on each line. JSON has no NaN or infinity: they become null."""
     members = []
     for name, (value, kind) in zip(_distinct(result.columns), _columns(result), strict=True):

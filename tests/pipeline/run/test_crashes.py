@@ -36,7 +36,7 @@ def run_in_child(site, committed, chunk_rows, file_size_limit):
 def start_run(site, chunk_rows, file_size_limit=None):
     """A run in a process that has its imports done, and an event for its first commit."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])
+    context.set_forkserver_preload([__name__, "tests.pipeline.run.warm_kernels"])
     committed = context.Event()
     child = context.Process(
         target=run_in_child, args=(site, committed, chunk_rows, file_size_limit)
@@ -53,7 +53,7 @@ def test_twenty_kills_at_random_moments_change_no_bit(site, unbroken):
         child, committed = start_run(site, chunk_rows=3)
         if kill % 2:
             assert committed.wait(60)
-        time.sleep(moments.uniform(0, 0.1 if kill % 2 else 0.3))
+        time.sleep(moments.uniform(0, 0.1 if kill % 2 else 0.2))
         os.kill(child.pid, signal.SIGKILL)
         child.join()
         assert child.exitcode == -signal.SIGKILL

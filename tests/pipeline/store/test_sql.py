@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import duckdb
 import pyarrow.parquet as pq
@@ -133,3 +134,10 @@ print([len(db.execute(f"SELECT r::VARCHAR FROM {t} r").fetchall()) for t in sys.
         command = [os.environ["TRUETAG_OLD_DUCKDB"], "-c", script, each.db, *PUBLIC_TABLES]
         counts = [each.rows(f"SELECT count(*) FROM {table}")[0][0] for table in PUBLIC_TABLES]
         assert json.loads(subprocess.check_output(command)) == counts
+
+
+def test_the_manuals_queries_run(site):
+    manual = (Path(__file__).parents[3] / "docs/tables.md").read_text(encoding="utf-8")
+    queries = manual.split("```sql")[1].split("```")[0].split(";")[:-1]
+    counts = [site.rows(f"SELECT count(*) FROM ({query})")[0][0] for query in queries]
+    assert counts[0] == 2 and counts[1] >= 300 and counts[2:] == [4, 0]
