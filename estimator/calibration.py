@@ -9,17 +9,19 @@ from scipy import special
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank
 from estimator.errors import InputError
+from estimator.identification.record import find_wild
+from estimator.plant import Plant
 from estimator.samples import Chunk, Status
 from estimator.state import State
 from estimator.step import step
 from estimator.subsets import count_hypotheses, names_in
-from estimator.thresholds import Calibration
+from estimator.thresholds import MEMORY, Calibration
 
 LEAST_WINDOWS = 30
 _MOST_ALARMED = 0.02  # of the clean windows
 _BLOCK_NUMBERS = 4_000_000
 _KEPT_NUMBERS = 20_000_000  # window statistics; a longer log is thinned evenly
-_TOLERANCE_MULTIPLE = 3.0
+_HEAVY_TAIL_ERRORS = 4  # standard errors by which a tail must outweigh a normal one
 _JOINT_WINDOWS_PER_SENSOR = 20  # with fewer, the means' covariance is too uncertain to use
 _RIDGE = 1e-3  # of the noise bound, so that constant and duplicate sensors stay invertible
 
@@ -30,27 +32,35 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
     plant = bank.plant
     reads = bank.dynamics.reads[: count_hypotheses(plant)]
     covariance, windows = _residual_covariance(bank, chunks)
-    floor = np.diag(plant.tolerance**2 + (_RIDGE * plant.noise) ** 2)
+    floor = np.diag(plant.tolerance**2 / 3 + (_RIDGE * plant.noise) ** 2)
     conditioning = _conditioning(covariance + floor, reads)
-    means, rms = _window_statistics(bank, chunks, conditioning, windows)
+    means, rms, drifts = _window_statistics(bank, chunks, conditioning, windows)
 
     # Any one test refutes, so each gets an equal share of the rate.
     tail = plant.false_alarm_rate / (3 * len(plant.sensors) + 1)
-    least_width = np.maximum(_TOLERANCE_MULTIPLE * plant.tolerance, _RIDGE * plant.noise)
+    # A sensor and its witnesses may each be off by the tolerance, in opposite directions.
+    least_width = np.maximum(2 * plant.tolerance, _RIDGE * plant.noise)
     mean_centre = means.mean(axis=0)
     mean_width = _level(np.abs(means - mean_centre), means.std(axis=0, ddof=1), tail, sides=2)
+    mean_width = np.maximum(mean_width, least_width)
+    drift_width = _level(np.abs(drifts - mean_centre), drifts.std(axis=0, ddof=1), tail, sides=2)
     rms_centre, rms_alarm = _root_levels(rms, tail)
+    usual = rms_centre + _RIDGE * plant.noise
+    shown = np.minimum(usual[0] / usual[reads.argmin(axis=0), np.arange(len(plant.sensors))], 1)
     whitening, joint_centre, joint_width = _joint_test(means - mean_centre, reads, floor, tail)
     calibration = Calibration(
         windows=windows,
         conditioning=conditioning,
         mean_centre=mean_centre,
-        mean_width=np.maximum(mean_width, least_width),
+        mean_width=mean_width,
+        drift_width=np.maximum(drift_width, least_width * shown),
         rms_centre=rms_centre,
         rms_width=np.maximum(rms_alarm - rms_centre, least_width),
         joint_whitening=whitening,
         joint_centre=joint_centre,
         joint_width=joint_width,
+        shown=shown,
+        gravity=_gravity(plant, chunks, mean_width.max(axis=0)),
     )
     return replace(bank, calibration=calibration)
 
@@ -102,6 +112,17 @@ def _residual_covariance(bank: Bank, chunks: Sequence[Chunk]) -> tuple[Floats, i
     return products / (windows * plant.window) - mean.mT @ mean, windows
 
 
+def _gravity(plant: Plant, chunks: Sequence[Chunk], width: Floats) -> Floats:
+    """Turns evidence into the geometric mean of itself and the error's share of the range.
+
+    An upset puts tightly predicted honest sensors many widths off, yet by little of their range.
+    """
+    readings = np.hstack([chunk.values[len(plant.inputs) :] for chunk in chunks])
+    readings[find_wild(readings)] = np.nan
+    span = np.nanmax(readings, axis=1) - np.nanmin(readings, axis=1)
+    return np.sqrt(width / (width + span))
+
+
 def _conditioning(covariance: Floats, reads: Flags) -> Floats:
     """Row i subtracts from rᵢ its regression on the other residuals that the observer reads."""
     identity = np.eye(reads.shape[1])
@@ -114,28 +135,42 @@ def _conditioning(covariance: Floats, reads: Flags) -> Floats:
 
 def _window_statistics(
     bank: Bank, chunks: Sequence[Chunk], conditioning: Floats, windows: int
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
+    """Each window's mean and rms of z, and the running mean of the means."""
     stride = -(-windows * conditioning[..., 0].size // _KEPT_NUMBERS)
-    means, rms = [], []
+    weight = min(bank.plant.window / MEMORY, 1)
+    means, rms, drifts = [], [], []
+    running = np.zeros(conditioning.shape[:2])
     for residuals in _clean_windows(bank, chunks):
-        z = residuals[::stride].transpose(0, 2, 1, 3) @ conditioning.mT
-        means.append(z.mean(axis=2))
-        rms.append(np.sqrt((z**2).mean(axis=2)))
-    return np.concatenate(means), np.concatenate(rms)
+        z = residuals.transpose(0, 2, 1, 3) @ conditioning.mT
+        drift = z.mean(axis=2)
+        means.append(drift[::stride].copy())
+        rms.append(np.sqrt((z[::stride] ** 2).mean(axis=2)))
+        if weight < 1:
+            for mean in drift:
+                running = mean[...] = running + weight * (mean - running)
+        drifts.append(drift[::stride].copy())
+    return np.concatenate(means), np.concatenate(rms), np.concatenate(drifts)
 
 
 def _level(deviations: Floats, spread: Floats, tail: float, sides: int = 1) -> Floats:
     """The deviation that a new window exceeds with probability `tail` on each side.
 
     Student's t allows for a spread that is itself estimated. Where the largest deviations seen
-    are larger than a normal law's would be, the level grows in the same proportion.
+    are larger than a normal law's would be, the level grows in the same proportion. Real plants
+    switch, and give tails that are plainly heavier still: those are continued as exponentials.
     """
     count = len(deviations)
-    top = max(count // 500, 3)
-    seen = np.sort(deviations, axis=0)[-top:].mean(axis=0)
-    normal = -special.ndtri((np.arange(top) + 0.5) / (count * sides)).mean()
+    few, many = max(count // 500, 3), max(count // 200, 10)
+    seen = np.sort(deviations, axis=0)[::-1][: many + 1]
+    normal = -special.ndtri((np.arange(many + 1) + 0.5) / (count * sides))
     student = -special.stdtrit(count - 1, tail) * np.sqrt(1 + 1 / count)
-    return np.asarray(np.maximum(spread, seen / normal) * student)
+    level = np.maximum(spread, seen[:few].mean(axis=0) / normal[:few].mean()) * student
+
+    excess, normal_excess = seen[:-1].mean(axis=0) - seen[-1], normal[:-1].mean() - normal[-1]
+    is_heavy = excess > spread * normal_excess * (1 + _HEAVY_TAIL_ERRORS / np.sqrt(many))
+    exponential = seen[-1] + excess * np.log(many / (count * sides * tail))
+    return np.where(is_heavy, np.maximum(level, exponential), level)
 
 
 def _root_levels(roots: Floats, tail: float) -> tuple[Floats, Floats]:

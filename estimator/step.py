@@ -35,7 +35,7 @@ def step(
     columns = {name: out.verdicts[name][:count].copy() for name in VERDICT.names or ()}
     evidence, candidates = out.evidence[:count].copy(), columns.pop("candidates")
     columns["changed"] = columns["changed"].astype(bool)
-    suspects = rank_suspects(columns["status"], candidates, evidence, bank.plant.max_attacked)
+    suspects = rank_suspects(bank, columns["status"], candidates, evidence)
     return following, estimates, Verdicts(**columns, evidence=evidence, suspects=suspects)
 
 

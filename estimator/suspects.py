@@ -3,11 +3,12 @@
 import numpy as np
 
 from estimator.arrays import Floats, Ints
+from estimator.bank import Bank
 from estimator.samples import Status
 from estimator.thresholds import RELEASE
 
 
-def rank_suspects(status: Ints, candidates: Ints, evidence: Floats, max_attacked: int) -> Ints:
+def rank_suspects(bank: Bank, status: Ints, candidates: Ints, evidence: Floats) -> Ints:
     """Sensor numbers for each window, most suspect first, padded with -1.
 
     First come the sensors in a best explanation, then any others with notable evidence. An
@@ -18,8 +19,11 @@ def rank_suspects(status: Ints, candidates: Ints, evidence: Floats, max_attacked
     alarmed = status >= Status.ISOLATED
     evidence = evidence[alarmed]
     accused = (candidates[alarmed, None] >> np.arange(p) & 1).astype(bool)
-    order = np.lexsort((-evidence, ~accused), axis=1)
-    count = (accused | (evidence >= RELEASE)).sum(axis=1)
-    count = np.maximum(count, np.where(status[alarmed] == Status.UNEXPLAINED, max_attacked + 1, 1))
+    unexplained, notable = status[alarmed] == Status.UNEXPLAINED, evidence >= RELEASE
+    if bank.calibration:
+        evidence[unexplained] *= bank.calibration.gravity
+    order = np.lexsort((-evidence, ~notable, ~accused), axis=1)
+    count = (accused | notable).sum(axis=1)
+    count = np.maximum(count, np.where(unexplained, bank.plant.max_attacked + 1, 1))
     suspects[alarmed] = np.where(np.arange(p) < count[:, None], order, -1)
     return suspects

@@ -21,7 +21,7 @@ from estimator.subsets import check_bank_size
 _LEAST_ROWS = 100
 _LEAST_ROWS_PER_TAG = 10
 _MOST_ROWS = 40_000  # more add time but no accuracy; the bounds still cover every row
-_DEVIATIONS_PER_TOLERANCE = 3
+_DEVIATIONS_PER_TOLERANCE = 3**0.5  # for an error that is uniform within the tolerance
 _YEAR_US = 365 * 86_400_000_000
 _WINDOW_US = 600_000_000
 _LONGEST_DEFAULT_WINDOW = 100
@@ -167,7 +167,8 @@ def _in_log_units(
         H=np.zeros((0, n)),
         state_offset=_rounded(model.B[:, m] - B @ centre[:m], digits=12),
         disturbance=_rounded(disturbance, digits=3),
-        scale=np.ones(n),
+        # Were the fast states to dominate the norm, the design would buy speed with noisy gains.
+        scale=_rounded(disturbance, digits=2),
         C=_rounded(spread[m:, None] * model.C),
         D=D,
         sensor_offset=_rounded(centre[m:] + spread[m:] * model.D[:, m] - D @ centre[:m], digits=12),

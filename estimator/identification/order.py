@@ -13,7 +13,8 @@ from estimator.identification.record import Record
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 30, 36, 44, 52, limits.MAX_STATES)
 _ROWS_PER_STATE = 25
-_GAIN_PER_STATE = 0.01  # a state must cut the typical sensor's error variance by this share
+_GAIN_PER_STATE = 0.005  # a state must cut the typical sensor's error variance by this share
+_SHORT_LOG = 3000  # rows at which it must gain twice that: held-out rows resemble their neighbours
 _PATIENCE = 3  # larger orders that are tried after the best so far
 _BLOCKS = 12  # every fourth is held out, so both parts see the plant's different regimes
 
@@ -34,7 +35,7 @@ def choose_order(
     orders = [n for n in _ORDERS if n <= min(rows // _ROWS_PER_STATE, 2 * len(least_noise) + 4)]
     states = subspace_states(training, orders[-1])
 
-    price = _GAIN_PER_STATE * np.count_nonzero(record.y.any(axis=0))
+    price = _GAIN_PER_STATE * (1 + _SHORT_LOG / rows) * np.count_nonzero(record.y.any(axis=0))
     models: list[Model] = []
     costs: list[float] = []
     for n in orders:

@@ -5,18 +5,21 @@ Hypothesis h accuses the sensors that observer h leaves out. Evidence above 1 re
 
 import math
 
-from estimator.arrays import Floats
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.tables import Tables
-from estimator.thresholds import RELEASE
+from estimator.thresholds import MEMORY, RELEASE
 
 # Each sample left out of a mean can add the variance of two samples; the width is some 6 sigma.
 _SKIP_WIDTH = 2 * 6.0**2
+_FOLLOWED = 0.8  # see `Calibration.shown`
+_MOST_DRIFT = 1.5  # so that a huge lie is forgotten as soon as a small one
 
 
 @compiled
 def weigh_hypotheses(tables: Tables, memory: Memory, scratch: Scratch) -> None:
+    if tables.window < MEMORY:
+        _follow_drift(tables, memory)
     for h in range(tables.judges.hypotheses):
         hypothesis = scratch.hypotheses[h]
         judge = hypothesis.witness = _witness(tables, memory, h)
@@ -33,15 +36,34 @@ def weigh_hypotheses(tables: Tables, memory: Memory, scratch: Scratch) -> None:
     _refute_by_certificate(tables, memory, scratch)
 
 
-@compiled
-def weigh_sensors(tables: Tables, memory: Memory, judge: int, evidence: Floats) -> None:
-    """How far each sensor is from what this judge expects of it, whether it reads it or not."""
-    calibrated = _is_calibrated(tables, memory, judge)
-    for i in range(len(evidence)):
-        certified = memory.excess[i, judge] / tables.judges.residual[i, judge]
-        evidence[i] = certified if certified > 1 or not calibrated else 0.0
-        if calibrated:
-            evidence[i] = max(evidence[i], _calibrated_sensor(tables, memory, judge, i))
+@inlined
+def against_sensor(tables: Tables, memory: Memory, judge: int, i: int) -> float:
+    """How far a sensor is from what this judge expects of it, whether it reads it or not."""
+    certified = memory.excess[i, judge] / tables.judges.residual[i, judge]
+    if not _is_calibrated(tables, memory, judge):
+        return certified
+    return max(certified if certified > 1 else 0.0, _calibrated_sensor(tables, memory, judge, i))
+
+
+@inlined
+def is_followed(tables: Tables, i: int) -> bool:
+    """Whether a judge that reads this sensor goes along with its lie, and blames its neighbours."""
+    shown = tables.thresholds.shown
+    return len(shown) > 0 and shown[i] < _FOLLOWED
+
+
+@inlined
+def _follow_drift(tables: Tables, memory: Memory) -> None:
+    """Samples that did not count are taken as ordinary, so old evidence fades without them."""
+    thresholds = tables.thresholds
+    for judge in range(len(thresholds.mean_centre)):
+        for i in range(len(memory.drift)):
+            counted = 0.0 if memory.now[0].missing_sensors >> i & 1 else memory.counted[judge]
+            usual = thresholds.mean_centre[judge, i] * counted
+            offset = memory.z_sum[i, judge] - usual if counted else 0.0
+            kept = memory.drift[i, judge] * (MEMORY - tables.window)
+            drift = (kept + offset / thresholds.drift_width[judge, i]) / MEMORY
+            memory.drift[i, judge] = min(max(drift, -_MOST_DRIFT), _MOST_DRIFT)
 
 
 @inlined
@@ -144,4 +166,5 @@ def _calibrated_sensor(tables: Tables, memory: Memory, judge: int, i: int) -> fl
         width = math.sqrt(width * width + broken)
     offset = abs(memory.z_sum[i, judge] - thresholds.mean_centre[judge, i] * counted) / window
     rms = math.sqrt(memory.z_squares[i, judge] / window)
-    return max(offset / width, (rms - usual_rms) / thresholds.rms_width[judge, i])
+    loudness = (rms - usual_rms) / thresholds.rms_width[judge, i]
+    return max(offset / width, loudness, abs(memory.drift[i, judge]))

@@ -80,6 +80,7 @@ class Memory(NamedTuple):
     judge_x: Floats  # (n, judge lanes)
     slack: Floats  # (judge lanes,) bounds the P-norm of what is left of each judge's start
     heard: Floats  # (judge lanes,) squared residuals, summed while listening
+    drift: Floats  # (p, judge lanes) the running mean of z over short windows, as evidence
     # Over the open window:
     votes: Ints  # (J,)
     peak: Floats  # (p, judge lanes) the largest |r|
@@ -125,6 +126,7 @@ def fresh_memory(tables: Tables) -> Memory:
         judge_x=aligned_zeros(n, judges),
         slack=aligned_zeros(judges),
         heard=aligned_zeros(judges),
+        drift=aligned_zeros(p, judges),
         votes=np.zeros(len(tables.estimator.voters.inside), np.int64),
         peak=aligned_zeros(p, judges),
         excess=aligned_zeros(p, judges),

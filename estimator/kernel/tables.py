@@ -81,11 +81,13 @@ class Thresholds(NamedTuple):
     conditioning: Floats  # (p, p, lanes)
     mean_centre: Floats  # (hypotheses, p), as stored
     mean_width: Floats
+    drift_width: Floats
     rms_centre: Floats
     rms_width: Floats
     joint_whitening: Floats
     joint_centre: Floats
     joint_width: Floats
+    shown: Floats
 
 
 class Tables(NamedTuple):
@@ -182,6 +184,6 @@ def _judges(bank: Bank) -> Judges:
 
 def _thresholds(calibration: Calibration | None) -> Thresholds:
     if calibration is None:
-        return Thresholds(*(np.zeros((0,) * axes) for axes in (3, 2, 2, 2, 2, 3, 1, 1)))
+        return Thresholds(*(np.zeros((0,) * axes) for axes in (3, 2, 2, 2, 2, 2, 3, 1, 1, 1)))
     stored = (_aligned(getattr(calibration, name)) for name in Thresholds._fields[1:])
     return Thresholds(_as_lanes(calibration.conditioning), *stored)

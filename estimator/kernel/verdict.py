@@ -19,6 +19,7 @@ _MARGINAL = 1.5
 _STRONG = 4.0  # stronger evidence is remembered no longer
 _FADING = 0.75  # per window
 _MARGINAL_PATIENCE = 3  # windows
+_LEAST_PATIENCE = 3  # samples: a shorter lull says little
 
 
 @compiled
@@ -36,7 +37,8 @@ def decide(tables: Tables, memory: Memory, scratch: Scratch, verdict: Record) ->
             trusted = hypotheses[best].witness
         shrinks = tables.judges.sizes[best] < now.size
         now.patience = now.patience + 1 if shrinks and hypotheses[best].quiet else 0
-        if not shrinks or now.patience >= _patience_needed(now, scratch, best):
+        waited = now.patience * tables.window >= _LEAST_PATIENCE
+        if not shrinks or (waited and now.patience >= _patience_needed(now, scratch, best)):
             verdict.status, verdict.isolated, verdict.candidates = status, isolated, candidates
             size = tables.judges.sizes[best]
     else:

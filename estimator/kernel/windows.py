@@ -3,7 +3,7 @@
 import math
 
 from estimator.kernel.compiler import compiled, inlined
-from estimator.kernel.evidence import weigh_hypotheses, weigh_sensors
+from estimator.kernel.evidence import against_sensor, is_followed, weigh_hypotheses
 from estimator.kernel.memory import Memory, Output, Record, Scratch
 from estimator.kernel.recovery import recover_estimator, recover_judges
 from estimator.kernel.tables import Tables
@@ -42,8 +42,12 @@ def close_window(
             verdict.isolated = verdict.candidates = verdict.voted
         else:
             trusted = decide(tables, memory, scratch, verdict)
-        reference = _least_refuted(scratch) if trusted == NOBODY else trusted
-        weigh_sensors(tables, memory, reference, evidence)
+        judge = _least_refuted(tables, scratch, 0) if trusted == NOBODY else trusted
+        for i in range(len(evidence)):
+            evidence[i] = against_sensor(tables, memory, judge, i)
+            if verdict.status == Status.UNEXPLAINED and is_followed(tables, i):
+                apart = _least_refuted(tables, scratch, 1 << i)
+                evidence[i] = against_sensor(tables, memory, apart, i)
         _let_stand(now, verdict)
 
     recover_judges(tables, memory, scratch, trusted)
@@ -93,12 +97,15 @@ def _is_warming(tables: Tables, memory: Memory) -> bool:
 
 
 @inlined
-def _least_refuted(scratch: Scratch) -> int:
-    best = scratch.hypotheses[0]
-    for hypothesis in scratch.hypotheses:
-        if hypothesis.usable and (against(hypothesis) < against(best) or not best.usable):
-            best = hypothesis
-    return best.witness
+def _least_refuted(tables: Tables, scratch: Scratch, without: int) -> int:
+    """The best usable judge that leaves out these sensors; failing that, the one on all."""
+    judge, least = scratch.hypotheses[0].witness, math.inf
+    for h in range(tables.judges.hypotheses):
+        hypothesis = scratch.hypotheses[h]
+        fits = hypothesis.usable and not without & ~tables.estimator.left_out[h]
+        if fits and against(hypothesis) < least:
+            judge, least = hypothesis.witness, against(hypothesis)
+    return judge
 
 
 @inlined
