@@ -11,6 +11,7 @@ from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Record, Scratch
 from estimator.kernel.tables import Tables
 from estimator.samples import Basis, Status
+from estimator.thresholds import MEMORY
 
 NOBODY = -1
 
@@ -19,7 +20,7 @@ _MARGINAL = 1.5
 _STRONG = 4.0  # stronger evidence is remembered no longer
 _FADING = 0.75  # per window
 _MARGINAL_PATIENCE = 3  # windows
-_LEAST_PATIENCE = 3  # samples: a shorter lull says little
+_LEAST_LULL = 3  # samples before an alarm ends; MEMORY before it narrows to an accusation
 
 
 @compiled
@@ -37,7 +38,7 @@ def decide(tables: Tables, memory: Memory, scratch: Scratch, verdict: Record) ->
             trusted = hypotheses[best].witness
         shrinks = tables.judges.sizes[best] < now.size
         now.patience = now.patience + 1 if shrinks and hypotheses[best].quiet else 0
-        waited = now.patience * tables.window >= _LEAST_PATIENCE
+        waited = now.patience * tables.window >= (MEMORY if best else _LEAST_LULL)
         if not shrinks or (waited and now.patience >= _patience_needed(now, scratch, best)):
             verdict.status, verdict.isolated, verdict.candidates = status, isolated, candidates
             size = tables.judges.sizes[best]
