@@ -92,8 +92,9 @@ def accuracy() -> None:
             run_stages(RunRequest(bank, (str(log),), db), Watcher())
             [suspect] = replay(ReplayRequest(db, Path("out"), incident=1)).suspects
             misses.append(np.array([suspect.onset_us, suspect.end_us]) // plant.period_us - span)
-            errors += duckdb.sql(f"""SELECT injected - 4 FROM 'out/signals.parquet' WHERE
-                epoch_us(time) // {plant.period_us} BETWEEN {span[0]} AND {span[1] - 1}""").fetchall()
+            during = f"epoch_us(time) // {plant.period_us} BETWEEN {span[0]} AND {span[1] - 1}"
+            query = f"SELECT injected - 4 FROM 'out/signals.parquet' WHERE {during}"
+            errors += duckdb.sql(query).fetchall()
         onset, end = np.abs(misses).max(axis=0)
         print(
             f"{label}: onset off by at most {onset} samples, end by {end}; injected signal off by "

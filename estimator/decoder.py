@@ -10,6 +10,7 @@ Each round linearises along the last one's states, and makes the attacks that it
 
 import warnings
 from dataclasses import dataclass
+from importlib import import_module
 
 import cvxpy as cp
 import numpy as np
@@ -39,7 +40,11 @@ class Decoding:
 
 def solver_name() -> str:
     """ECOS has no wheel for some Pythons and processors."""
-    return "ECOS" if cp.ECOS in cp.installed_solvers() else "Clarabel"
+    try:
+        import_module("ecos")
+    except ImportError:
+        return "Clarabel"
+    return "ECOS"
 
 
 def decode(plant: Plant, values: Floats, guess: Floats) -> Decoding | None:

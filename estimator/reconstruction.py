@@ -1,6 +1,7 @@
 """What a traced step shows beyond the estimate: the readings to expect, each π, and the bound."""
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
@@ -18,7 +19,7 @@ def reconstruct(
     """What a sensor should have read, and the spread of an honest reading about that.
 
     `observer` names for each row the one to believe, among those that leave out up to q sensors.
-    With a calibration, the other sensors' readings in the same row refine its prediction.
+    The other sensors' readings in the same row refine its prediction.
     """
     plant, bounds, calibration = bank.plant, bank.bounds, bank.calibration
     u, y = _inputs_and_readings(bank, values)
@@ -28,17 +29,30 @@ def reconstruct(
     apart = np.linalg.norm((x - secure) / plant.scale, axis=1)
     x = np.where((apart <= bounds.estimate + bounds.error[observer])[:, None], x, secure)
     expected = plant.measure(x, u)
+    reach = bounds.residual[observer]
+    residuals = np.clip(np.nan_to_num(expected - y), -reach, reach)
+    residuals[:, sensor] = 0
     if calibration is None:
-        return expected[:, sensor], bounds.residual[observer, sensor] / ORDINARY_SPREADS
+        believed, position = np.unique(observer, return_inverse=True)
+        weights = np.array([_conditioning(bank, o, sensor) for o in believed])[position]
+        usual, spread = np.zeros(len(observer)), reach[:, sensor] / ORDINARY_SPREADS
+    else:
+        at = observer, sensor
+        weights, usual = calibration.conditioning[at], calibration.mean_centre[at]
+        spread = np.maximum(calibration.rms_centre[at], calibration.mean_width[at] / _ALARM_SPREADS)
+    return expected[:, sensor] + (weights * residuals).sum(axis=1) - usual, spread
 
-    others = np.clip(
-        np.nan_to_num(expected - y), -bounds.residual[observer], bounds.residual[observer]
-    )
-    others[:, sensor] = 0
-    correction = (calibration.conditioning[observer, sensor] * others).sum(axis=1)
-    spread = np.maximum(calibration.rms_centre, calibration.mean_width / _ALARM_SPREADS)
-    usual = calibration.mean_centre[observer, sensor]
-    return expected[:, sensor] + correction - usual, spread[observer, sensor]
+
+def _conditioning(bank: Bank, observer: int, sensor: int) -> Floats:
+    """A row of `Calibration.conditioning`, from the model's bounds in place of a clean log."""
+    plant, dynamics = bank.plant, bank.dynamics
+    M, others = dynamics.M[observer] * plant.noise, dynamics.reads[observer].copy()
+    others[sensor] = False
+    errors = solve_discrete_lyapunov(dynamics.F[observer], M @ M.T + np.diag(plant.disturbance**2))
+    covariance = plant.C @ errors @ plant.C.T + np.diag(plant.noise**2)
+    weights = np.zeros(len(others))
+    weights[others] = -np.linalg.solve(covariance[others][:, others], covariance[others, sensor])
+    return weights
 
 
 def all_residuals(bank: Bank, values: Floats, observers: Floats) -> Floats:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from flows.cli.operation_options import NoPrefect
 from flows.cli.run import terminal_watcher
 from flows.cli.terminal import complain, say
 from pipeline.replay.request import Method, ReplayRequest
@@ -43,10 +42,13 @@ def command(
         list[str] | None,
         Option(metavar="TAG", help="What if this sensor had given no readings? Repeatable."),
     ] = None,
-    no_prefect: NoPrefect = False,
+    prefect: Annotated[
+        bool | None,
+        Option(help="Run as a Prefect flow. [default: if PREFECT_API_URL names a server]"),
+    ] = None,
 ) -> None:
     """Reproduce an incident from its logs, and explain it in a report. Changes nothing."""
-    from flows.session import prefect_session
+    from flows.session import named_server, prefect_session
     from pipeline.replay.stages import checked_case, replay
     from pipeline.replay.workspace import REPORT
     from pipeline.report.wording import summary_lines
@@ -63,8 +65,10 @@ def command(
         method=method,
         without=tuple(without or ()),
     )
+    if prefect is None:  # starting a server would take longer than the replay
+        prefect = named_server() is not None
     with terminal_watcher() as watcher:
-        if no_prefect:
+        if not prefect:
             findings = replay(request, watcher)
         else:
             checked_case(request)  # bad input should not wait for a server

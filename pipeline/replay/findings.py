@@ -8,7 +8,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.alerts.notice import iso_time
 from pipeline.replay.compare import Reproduction
 from pipeline.replay.differences import Differences
 from pipeline.replay.locate import FoundLog
@@ -16,6 +15,7 @@ from pipeline.replay.opinion import SecondOpinion
 from pipeline.replay.record import Environment
 from pipeline.replay.suspects import Suspect
 from pipeline.replay.workspace import FINDINGS, Workspace
+from pipeline.times import iso_time
 
 FORMAT = 1
 

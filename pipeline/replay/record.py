@@ -11,7 +11,7 @@ from functools import lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from duckdb import DuckDBPyConnection
+from duckdb import BinderException, CatalogException, DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
@@ -84,13 +84,14 @@ class Record:
 
 
 def read_record(db: DuckDBPyConnection, path: Path) -> Record:
-    banks = stored_banks(db)
-    if not banks or (point := position(db)).next_us is None:
+    try:
+        record = _read(db, path)
+    except (ValueError, TypeError, KeyError, CatalogException, BinderException) as error:
+        raise EvidenceError(
+            f"{path} was changed: its record of banks, runs and sources cannot be read ({error})."
+        ) from error
+    if record is None:
         raise InputError(f"{path}: holds no results yet. Give `truetag run` some logs first.")
-    [(first,)] = db.execute("SELECT epoch_us(min(first_time)) FROM runs").fetchall()
-    runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
-    environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
-    record = Record(path, banks, read_history(db), point, first, point.next_us, environments)
     _check_nothing_is_missing(record)
     return record
 
@@ -110,6 +111,16 @@ def history_until(db: DuckDBPyConnection, record: Record, end_us: int) -> Histor
             break
         passes.append(taken)
     return replace(record.history, passes=passes)
+
+
+def _read(db: DuckDBPyConnection, path: Path) -> Record | None:
+    banks = stored_banks(db)
+    [(first,)] = db.execute("SELECT epoch_us(min(first_time)) FROM runs").fetchall()
+    if (first is None and not banks) or (point := position(db)).next_us is None:
+        return None
+    runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
+    environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
+    return Record(path, banks, read_history(db), point, first, point.next_us, environments)
 
 
 def _check_nothing_is_missing(record: Record) -> None:

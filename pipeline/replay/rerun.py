@@ -13,6 +13,7 @@ from estimator.samples import Chunk
 from estimator.state import State
 from estimator.step import step
 from pipeline.replay.case import Case
+from pipeline.replay.chunks import recut
 from pipeline.replay.compare import Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
 from pipeline.replay.what_if import WhatIf
@@ -96,7 +97,7 @@ def _advance(
     plant, state = leg.bank.plant, leg.state
     start, end = case.shown.start_us // plant.period_us, case.shown.end_us // plant.period_us
     origin = (case.checkpoints[0].next_us or case.record.first_us) // plant.period_us
-    for chunk in _split(chunks, (start, end)):
+    for chunk in recut(chunks, (start, end)):
         state, estimates, verdicts = step(leg.bank, state, chunk)
         rows = stored_rows(plant, leg.stored.bank_id, estimates, verdicts)
         if comparison:
@@ -129,7 +130,7 @@ def _altered_chunks(case: Case, what_if: WhatIf, finder: LogFinder) -> Iterator[
     dropped = np.isin(tags, what_if.without)
     heard = dropped | np.isin(tags, [tag for bank in case.record.banks for tag in bank.tags])
     chunks = chain.from_iterable(_chunks(case, point, finder, tags) for point in case.checkpoints)
-    for chunk in _split(chunks, (first,)):
+    for chunk in recut(chunks, (first,)):
         if chunk.index[0] >= first:
             heard |= ~np.isnan(chunk.values).all(axis=1)
             yield Chunk(chunk.index, np.where(dropped[:, None], np.nan, chunk.values))
@@ -138,11 +139,3 @@ def _altered_chunks(case: Case, what_if: WhatIf, finder: LogFinder) -> Iterator[
             f"{case.request.bank}: the logs have no reading of {tags[heard.argmin()]!r} in that "
             "time. Give a bank whose tags are in the logs."
         )
-
-
-def _split(chunks: Iterator[Chunk], indices: Sequence[int]) -> Iterator[Chunk]:
-    """The same rows, with a new chunk starting at each of these."""
-    for chunk in chunks:
-        cuts = np.searchsorted(chunk.index, indices)
-        parts = map(Chunk, np.split(chunk.index, cuts), np.split(chunk.values, cuts, axis=1))
-        yield from (part for part in parts if len(part.index))

@@ -55,15 +55,10 @@ def examine(
         if accused.last_end_us < last_judged_us:
             end, end_is_exact = _end(db, accused, onset, before, period_us)
         incident = accused.incident_id if numbered else None
-        who: tuple[str, int | None, int, int] = (
-            accused.tag,
-            incident,
-            accused.windows,
-            accused.windows_isolated,
-        )
+        who = (accused.tag, incident, accused.windows, accused.windows_isolated)
         when = (onset, onset_is_exact, end, end_is_exact)
         sizes = _sizes(db, accused.tag, onset, LATEST if end is None else end)
-        suspects.append(Suspect(*who, *when, *sizes))
+        suspects.append(Suspect(*(who + when + sizes)))
     return suspects
 
 

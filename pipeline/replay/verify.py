@@ -1,6 +1,6 @@
 """Checking a whole database against its logs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import starmap
 from pathlib import Path
@@ -11,12 +11,12 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from estimator.bank import Bank
-from estimator.samples import Chunk
 from estimator.state import State
 from estimator.step import step
+from pipeline.replay.chunks import recut
 from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
-from pipeline.replay.record import EARLIEST, LATEST, Environment, Record, read_record
+from pipeline.replay.record import EARLIEST, LATEST, Environment, EvidenceError, Record, read_record
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.connection import reading
@@ -102,6 +102,7 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
     exact, comparison = record.was_made_here, Comparison(record.path, None)
     result = comparison.result
     previous: tuple[Bank, State] | None = None
+    unreached: list[Checkpoint] = []
     for stored in record.banks:
         bank = record.bank(stored.bank_id)
         state = State.initial(bank)
@@ -109,15 +110,16 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
             state = State.succeeding(bank, previous[0].plant, previous[1])
         points = _checkpoints(record, stored.bank_id)
         chunks = record.history.chunks(record.history.starts[stored.bank_id], finder.locate)
-        _check_state(record, bank, state, points.get(result.samples), exact=exact)
-        for chunk in _cut_at(chunks, result.samples, sorted(points)):
+        _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
+        starts = sorted((point.next_us or 0) // record.period_us for point in points.values())
+        for chunk in recut(chunks, starts):
             state, estimates, verdicts = step(bank, state, chunk)
             comparison.add(bank.plant, stored_rows(bank.plant, stored.bank_id, estimates, verdicts))
             if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
                 raise record.changed(mismatch.description + _other_release(record))
-            _check_state(record, bank, state, points.get(result.samples), exact=exact)
+            _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
             watcher.progress("Recomputing", result.samples, record.position.samples)
-        previous = bank, state
+        previous, unreached = (bank, state), [*unreached, *points.values()]
     with reading(record.path) as db:
         [(count,)] = db.execute(
             "SELECT count(*) FROM _store.estimates WHERE time < make_timestamptz(?::BIGINT)",
@@ -127,6 +129,8 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
         raise record.changed(
             f"it holds {count:,} estimates, but the logs that its runs name give {result.samples:,}"
         )
+    if unreached:
+        raise _forged(record, unreached[0])
     return result
 
 
@@ -146,14 +150,6 @@ def _checkpoints(record: Record, bank_id: int) -> dict[int, Checkpoint]:
     return {point.samples: point for point in points if point.bank_id == bank_id}
 
 
-def _cut_at(chunks: Iterator[Chunk], samples: int, stops: list[int]) -> Iterator[Chunk]:
-    """The same rows, with a chunk ending wherever the count of samples reaches a stop."""
-    for chunk in chunks:
-        cuts = [stop - samples for stop in stops if samples < stop < samples + len(chunk.index)]
-        yield from map(Chunk, np.split(chunk.index, cuts), np.split(chunk.values, cuts, axis=1))
-        samples += len(chunk.index)
-
-
 def _check_state(
     record: Record, bank: Bank, state: State, point: Checkpoint | None, *, exact: bool
 ) -> None:
@@ -165,8 +161,12 @@ def _check_state(
     ):
         slack = 0 if exact or want.dtype != np.float64 else ROUNDING
         if not np.allclose(have, want, rtol=slack, atol=slack, equal_nan=True):
-            when = spell_time(point.next_us or record.first_us)
-            raise record.changed(f"the checkpoint at {when} does not follow from the logs")
+            raise _forged(record, point)
+
+
+def _forged(record: Record, point: Checkpoint) -> EvidenceError:
+    when = spell_time(point.next_us or record.first_us)
+    return record.changed(f"the checkpoint at {when} does not follow from the logs")
 
 
 def _arrays(state: State) -> list[NDArray]:

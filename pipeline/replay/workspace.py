@@ -12,7 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError, TruetagError
 from pipeline.store.banks import StoredBank
-from pipeline.store.connection import Settings
+from pipeline.store.connection import Settings, transaction
 from pipeline.store.schema import create_tables, literal
 from pipeline.store.views import create_views
 
@@ -62,8 +62,9 @@ def workspace(output: Path, banks: Sequence[StoredBank]) -> Iterator[Workspace]:
     try:
         with scratch as folder, duckdb.connect(Path(folder, "work.duckdb"), config=_SETTINGS) as db:
             db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
-            create_tables(db)
-            create_views(db, banks)
+            with transaction(db):
+                create_tables(db)
+                create_views(db, banks)
             yield Workspace(Path(folder), db)
             for name in RESULTS:
                 Path(folder, name).replace(output / name)

@@ -30,6 +30,7 @@ class _Sensor:
 
 def write_overview(db_path: Path, output: Path) -> None:
     with reading(db_path) as db:
+        db.execute("SET memory_limit = '400MB'")  # or DuckDB keeps all that it has read
         record = read_record(db, db_path)
         used = [Path(bank.path) for bank in record.banks]
         used += [stored.source.path for stored in record.history.sources.values()]

@@ -1,4 +1,5 @@
-import cvxpy
+import sys
+
 import numpy as np
 import pytest
 
@@ -60,6 +61,6 @@ def test_a_missing_reading_is_no_lie_and_a_missing_input_has_no_answer(example_b
 
 
 def test_clarabel_stands_in_for_ecos(example_bank, monkeypatch):
-    monkeypatch.setattr(cvxpy, "installed_solvers", lambda: ["CLARABEL"])
+    monkeypatch.setitem(sys.modules, "ecos", None)
     assert solver_name() == "Clarabel"
     assert accused(decoded(example_bank.plant, attack_on(2, 4))[0]) == [2]

@@ -12,11 +12,11 @@ def findings_in(folder):
     return findings
 
 
-def test_the_printed_command_reproduces_the_findings(site, truetag):
+def test_the_printed_command_reproduces_the_findings(site, truetag, no_prefect_api):
     stored(site, biased())
     output = site.folder / "it's [a]=b"
     span = ("--from", "2023-11-14T23:14:20+01:00", "--to", "2023-11-14 22:14:40")
-    result = truetag("replay", site.db, *span, "--without", "y1", "-o", output, "--no-prefect")
+    result = truetag("replay", site.db, *span, "--without", "y1", "-o", output)
     assert (result.code, "What if: no readings from y1" in result.out) == (0, True)
     first = findings_in(output)
     assert truetag(*shlex.split(first["provenance"]["command"])[1:], "--no-prefect").code == 0

@@ -38,6 +38,10 @@ def test_an_untouched_database_is_intact(original, truetag):
         ("""UPDATE banks SET sensors = '["y1", "y3", "y2", "y4"]'""", ["row of bank 1"]),
         ("UPDATE runs SET bank_sha256 = '0'", ["run 1"]),
         ("DELETE FROM runs", ["`runs`"]),
+        ("UPDATE runs SET versions = NULL", ["cannot be read"]),
+        ("DELETE FROM banks", ["`banks`"]),
+        ("DROP TABLE sources", ["cannot be read"]),
+        ("UPDATE _store.checkpoints SET samples = 7", ["checkpoint"]),
         ("DELETE FROM sources", ["source_id 1"]),
         (
             "UPDATE _store.position SET state = (SELECT state FROM _store.checkpoints)",
