@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -131,7 +130,7 @@ class Grid:
         if hold_us:
             room += int(self._held_before(rows, hold_us).sum())
         index, samples = np.empty(room, np.int64), np.empty((len(self.tags), room))
-        memory = deepcopy(self.memory)
+        memory = kernel.Memory._make(map(np.copy, self.memory))
         tally = np.zeros(5, np.int64)
         silent = np.empty((0, 0), bool) if rows.silent is None else rows.silent
         # One array layout, so that the loop is compiled once.

@@ -48,7 +48,7 @@ def find_horizon(
         warnings.append(f"Rows after {spell_time(gap)} wait for a file that is half written.")
     if behind := _furthest_behind(nearby, end, grid, request):
         reach = _reach(behind, end)
-        through = min(through, reach + (grid.period_us - 1) // 2)
+        through = min(through, reach)
         warnings.append(
             f"{behind.path}: ends at {spell_time(reach)}, before the files of other tags. Later "
             f"rows wait for its sequel, for {spell_duration(request.wait_us)} at most. If there "
@@ -104,8 +104,9 @@ def _furthest_behind(
     furthest: dict[str, int] = {}
     for source, reach in zip(sources, reaches, strict=True):
         furthest |= {tag: max(reach, furthest.get(tag, reach)) for tag in source.shape.tags}
-    slack = grid.period_us - 1 + request.hold_us
     for reach, source in sorted(zip(reaches, sources, strict=True), key=lambda pair: pair[0]):
+        # A file is not behind until its next row is due.
+        slack = min(source.shape.spacing_us or grid.period_us, grid.period_us) - 1 + request.hold_us
         if source.first_us > end or reach + slack >= end:
             continue
         if all(furthest[tag] == reach for tag in source.shape.tags):

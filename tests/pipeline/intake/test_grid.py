@@ -17,7 +17,7 @@ def on_grid(batches, tags=1, hold=0, size=None, restart=False):
     """(index, values, counts). With `restart`, each batch is a run of its own."""
     grid, portions = Grid.initial(PERIOD, [f"t{i}" for i in range(tags)]), []
     for run in [[batch] for batch in batches] if restart else [batches]:
-        grid = Grid.from_json(grid.to_json())
+        grid = Grid.from_json(grid.to_json()) if restart else grid
         portions += feed(run, grid, hold_us=hold * PERIOD, chunk_rows=size)
         grid = portions[-1].grid if portions else grid
     portions.append(sealed(grid, hold * PERIOD))

@@ -7,7 +7,7 @@ import pytest
 from estimator.errors import InputError, TruetagError
 from pipeline.logs.options import ReadOptions
 from pipeline.run import arrivals
-from tests.pipeline.run.site import BANK, PERIOD, ROWS, TAGS, TIME, csv_text, readings
+from tests.pipeline.run.site import BANK, PERIOD, ROWS, START, TAGS, TIME, Site, csv_text, readings
 
 SKIPPED = "SELECT rows_repeated, rows_late, rows_rewritten FROM sources ORDER BY source_id"
 
@@ -176,6 +176,19 @@ def test_files_of_different_tags_may_arrive_in_different_runs(site, unbroken):
         site.write(f"later{number}", slice(600 + number, None), tags=tags)
         site.run()
     assert site.results() == unbroken
+
+
+def test_a_fast_log_may_be_split_by_tag_and_by_run_within_a_sample(site, tmp_path):
+    time, whole = START + np.arange(ROWS) * PERIOD // 4, Site(tmp_path / "whole")
+    whole.write("every fourth", slice(0, 1001, 4), time=time)
+    whole.run()
+    site.write("a1", slice(0, 500), time=time, tags=TAGS[:2])
+    site.write("b1", slice(0, 499), time=time, tags=TAGS[2:])
+    site.run()
+    for name, start, tags in (("a2", 500, TAGS[:2]), ("b2", 499, TAGS[2:])):
+        site.write(name, slice(start, 1001), time=time, tags=tags)
+        assert site.run().rows_late == 0
+    assert site.results() == whole.results()
 
 
 def test_a_tag_whose_files_stop_is_waited_for_no_longer_than_stated(site):
