@@ -34,15 +34,17 @@ def update_judges(
         now.listening = judges.listening
     for lane in range(0, len(memory.slack), WIDTH):
         find_residuals(tables.model, memory.judge_x, lane, scratch)
-        slack = load(memory.slack, (lane,))
-        following = at_least(slack * load(judges.decay, (lane,)), _LEAST_SLACK)
-        steady = if_less(slack, load(judges.steady_slack, (lane,)), 1.0, 0.0)
+        slack, inherited = load(memory.slack, (lane,)), load(memory.inherited, (lane,))
+        decay, unsettled = load(judges.decay, (lane,)), slack - inherited
+        following = at_least(slack * decay, _LEAST_SLACK)
+        store(memory.inherited, (lane,), at_least(inherited * decay, _LEAST_SLACK))
+        steady = if_less(unsettled, load(judges.steady_slack, (lane,)), 1.0, 0.0)
         if missing:
             following, steady = _ignore(judges, scratch, lane, missing, slack, following, steady)
         if now.listening:
             following, steady = _listen(judges, memory, scratch, lane), broadcast(0.0)
         else:
-            _note_peaks(judges, memory, scratch, lane, slack)
+            _note_peaks(judges, memory, scratch, lane, slack, unsettled)
         if lane < tables.thresholds.conditioning.shape[2]:
             _note_moments(tables.thresholds, memory, scratch, lane, missing, steady)
         if len(output.residuals):
@@ -106,13 +108,15 @@ def _listen(judges: Judges, memory: Memory, scratch: Scratch, lane: int) -> Lane
 
 
 @inlined
-def _note_peaks(judges: Judges, memory: Memory, scratch: Scratch, lane: int, slack: Lanes) -> None:
+def _note_peaks(
+    judges: Judges, memory: Memory, scratch: Scratch, lane: int, slack: Lanes, unsettled: Lanes
+) -> None:
     for i in range(len(scratch.r)):
         size = absolute(load(scratch.r, (i, 0)))
         excess = size - load(judges.reach, (i, lane)) * slack
         store(memory.peak, (i, lane), at_least(load(memory.peak, (i, lane)), size))
         store(memory.excess, (i, lane), at_least(load(memory.excess, (i, lane)), excess))
-    settled = if_less(slack, load(judges.settled_slack, (lane,)), 1.0, 0.0)
+    settled = if_less(unsettled, load(judges.settled_slack, (lane,)), 1.0, 0.0)
     store(memory.settled, (lane,), load(memory.settled, (lane,)) + settled)
 
 

@@ -79,6 +79,7 @@ class Memory(NamedTuple):
     x: Floats  # (n, lanes) the estimator's observers
     judge_x: Floats  # (n, judge lanes)
     slack: Floats  # (judge lanes,) bounds the P-norm of what is left of each judge's start
+    inherited: Floats  # (judge lanes,) the part of it that is only a good estimate's worst case
     heard: Floats  # (judge lanes,) squared residuals, summed while listening
     drift: Floats  # (p, judge lanes) the running mean of z over short windows, as evidence
     # Over the open window:
@@ -125,6 +126,7 @@ def fresh_memory(tables: Tables) -> Memory:
         x=aligned_zeros(n, lanes),
         judge_x=aligned_zeros(n, judges),
         slack=aligned_zeros(judges),
+        inherited=aligned_zeros(judges),
         heard=aligned_zeros(judges),
         drift=aligned_zeros(p, judges),
         votes=np.zeros(len(tables.estimator.voters.inside), np.int64),

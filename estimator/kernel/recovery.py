@@ -2,6 +2,7 @@
 
 import math
 
+from estimator.arrays import Floats
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.selection import squared_distance
@@ -17,9 +18,8 @@ def start_cold(tables: Tables, memory: Memory) -> None:
     """After a gap the state is unknown: the last estimate is only a place to begin."""
     now = memory.now[0]
     now.listening, now.unheard, now.agreed = tables.judges.listening, -1, 0
-    for j in range(len(memory.x)):
-        for judge in range(len(memory.slack)):
-            memory.judge_x[j, judge] = memory.x[j, now.choice]
+    for judge in range(len(memory.slack)):
+        _restart(memory, judge, memory.x, now.choice, 0.0, False)
 
 
 @compiled
@@ -59,26 +59,30 @@ def _restart_from_judge(
         free = judges.state_reach[j, trusted] * memory.slack[trusted]
         slack += judges.state_weight[j, judge] * (judges.state_error[j, trusted] + free)
     if misled or not memory.slack[judge] <= slack:
-        memory.slack[judge] = slack
-        for j in range(len(memory.x)):
-            memory.judge_x[j, judge] = memory.judge_x[j, trusted]
+        _restart(memory, judge, memory.judge_x, trusted, slack, True)
 
 
 @inlined
 def _restart_from_estimate(tables: Tables, memory: Memory, judge: int) -> None:
     judges, estimator, now = tables.judges, tables.estimator, memory.now[0]
     slack = judges.most_slack[judge]
-    astray = False
-    if now.agreed >= estimator.settling:
+    astray, sound = False, now.agreed >= estimator.settling
+    if sound:
         slack = 0.0
         for j in range(len(memory.x)):
             slack += judges.state_weight[j, judge] * estimator.error_bound / estimator.weight[j]
         apart = squared_distance(estimator.weight, memory.judge_x, judge, memory.x, now.choice)
         astray = math.sqrt(apart) > estimator.error_bound + estimator.own_error_bound[judge]
     if astray or _is_lost(tables, memory, judge):
-        memory.slack[judge] = slack
-        for j in range(len(memory.x)):
-            memory.judge_x[j, judge] = memory.x[j, now.choice]
+        _restart(memory, judge, memory.x, now.choice, slack, sound)
+
+
+@inlined
+def _restart(memory: Memory, judge: int, x: Floats, lane: int, slack: float, sound: bool) -> None:
+    """From a sound estimate a judge is as good as settled, though its proof still needs slack."""
+    memory.slack[judge], memory.inherited[judge] = slack, slack * sound
+    for j in range(len(x)):
+        memory.judge_x[j, judge] = x[j, lane]
 
 
 @inlined
