@@ -214,7 +214,7 @@ def test_the_tanks_go_from_none_to_two_liars_and_back(tanks_bank):
 
 def test_an_incident_ends_with_its_attack_even_if_the_observers_are_slow(example_bank):
     plant = example_bank.plant
-    plant = replace(plant, A=np.array([[1, 0.01], [0, 1]]), G=plant.G[:, :0], H=plant.H[:0], f=())
+    plant = replace(plant, C=plant.C * [1, 0], G=plant.G[:, :0], H=plant.H[:0], f=())
     clean = Chunk(np.arange(30_000), simulate(plant, 30_000, seed=0).values)
     slow, values = calibrate(design_bank(plant), [clean]), simulate(plant, 9000, seed=1).values
     values[1, 5000:8000] = 1e308
