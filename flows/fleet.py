@@ -53,7 +53,7 @@ def run_on_dask(
         )
     if scheduler and not named_server() and not is_loopback(_host(scheduler)):
         raise InputError(
-            "--scheduler: workers on other machines cannot reach a temporary Prefect server. "
+            "--scheduler: workers on other machines cannot reach a private Prefect server. "
             "Set PREFECT_API_URL to one that they can."
         )
     with prefect_session():

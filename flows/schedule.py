@@ -2,10 +2,12 @@
 
 import asyncio
 import hashlib
+import io
 import os
 import platform
 import re
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from datetime import UTC
 
@@ -52,7 +54,8 @@ def serve_plant(
     # Secrets reach each run through its environment, which Prefect's server does not see.
     with environment({NOTIFY_VARIABLE: " ".join(audience.urls)}):
         try:
-            asyncio.run(serve())
+            with redirect_stdout(io.StringIO()):  # where the runner prints tracebacks
+                asyncio.run(serve())
         except (RuntimeError, ExceptionGroup) as error:
             raise TruetagError(
                 "the Prefect server stopped answering. Nothing is lost: start serving again."

@@ -3,25 +3,19 @@
 The server stops when its standard input closes, which the system sees to even after SIGKILL.
 """
 
-import asyncio
 import os
 import secrets
-import socket
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 from estimator.errors import TruetagError
-from pipeline.atomic import replacing
 
-_GRACE_SECONDS = 5
+GRACE_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -33,9 +27,11 @@ class PrivateServer:
     def failure(self) -> TruetagError:
         self.log.seek(0)
         lines = self.log.read().decode(errors="replace").strip().splitlines()
-        cause = next((line for line in reversed(lines) if "Error" in line), "no answer")
+        cause = next((line for line in reversed(lines) if "Error" in line), None)
+        if cause is None:
+            return TruetagError("the private Prefect server stopped. Nothing is lost: start again.")
         return TruetagError(
-            f"the temporary Prefect server failed ({cause.strip():.300}). Set PREFECT_HOME to "
+            f"the private Prefect server failed ({cause.strip():.300}). Set PREFECT_HOME to "
             "another folder that can be written, or use --no-prefect."
         )
 
@@ -54,7 +50,13 @@ def private_server(*, scheduling: bool) -> Iterator[PrivateServer]:
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
             # -P: a folder named `flows` in the user's directory is not ours.
-            [sys.executable, "-P", "-m", __name__, *(["scheduling"] if scheduling else [])],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "flows.server_process",
+                *(["scheduling"] if scheduling else []),
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
@@ -70,65 +72,6 @@ def private_server(*, scheduling: bool) -> Iterator[PrivateServer]:
             yield server
         finally:
             try:
-                process.communicate(timeout=2 * _GRACE_SECONDS)
+                process.communicate(timeout=2 * GRACE_SECONDS)
             except subprocess.TimeoutExpired:
                 process.kill()
-
-
-def _serve(*, scheduling: bool) -> None:
-    listener = socket.create_server(("127.0.0.1", 0))
-    print(listener.getsockname()[1], flush=True)
-
-    import uvicorn
-
-    def application() -> object:
-        from prefect.server.api.server import create_app
-
-        return create_app(ephemeral=not scheduling, final=True)
-
-    server = uvicorn.Server(uvicorn.Config(application, factory=True, log_level="error"))
-
-    def stop_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        server.should_exit = True
-        time.sleep(_GRACE_SECONDS if server.started else 0)
-        os._exit(0)
-
-    threading.Thread(target=stop_with_parent, daemon=True).start()
-    _create_history()
-    server.run([listener])
-    os._exit(0)  # all is saved, and unloading Prefect takes another second
-
-
-def _create_history() -> None:
-    """Make Prefect's database whole or not at all: it cannot resume a half-made one."""
-    from filelock import FileLock
-    from prefect.server.database.configurations import AioSqliteConfiguration
-    from prefect.server.database.dependencies import (
-        provide_database_interface,
-        temporary_database_interface,
-    )
-    from prefect.settings import PREFECT_API_DATABASE_CONNECTION_URL
-
-    async def migrate() -> None:
-        database = provide_database_interface()
-        await database.create_db()
-        await (await database.engine()).dispose()
-
-    sqlite = "sqlite+aiosqlite:///"
-    url = PREFECT_API_DATABASE_CONNECTION_URL.value()
-    if not url.startswith(sqlite):
-        return
-    path = Path(url.removeprefix(sqlite))
-    with FileLock(path.with_name(f".{path.name}.lock")):
-        if path.exists():
-            return
-        with (
-            replacing(path) as draft,
-            temporary_database_interface(AioSqliteConfiguration(f"{sqlite}{draft}")),
-        ):
-            asyncio.run(migrate())
-
-
-if __name__ == "__main__":
-    _serve(scheduling="scheduling" in sys.argv)

@@ -53,7 +53,7 @@ def prefect_session(*, scheduling: bool = False) -> Iterator[None]:
                 "the Prefect server in PREFECT_API_URL "
                 + (f"answered HTTP {refused}" if refused else "does not answer")
                 + ". Nothing is lost. Check the server and the URL, which ends in /api; unset it "
-                "to use a temporary server; or use --no-prefect."
+                "to use a private server; or use --no-prefect."
             ) from None
 
 

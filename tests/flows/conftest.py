@@ -100,7 +100,9 @@ class Launched(subprocess.Popen):
         return [(pid, detail) for pid, event, detail in rows if event == kind]
 
     def servers(self):
-        return [p for p in psutil.Process(self.pid).children() if "flows.server" in p.cmdline()]
+        return [
+            p for p in psutil.Process(self.pid).children() if "flows.server_process" in p.cmdline()
+        ]
 
 
 @pytest.fixture

@@ -99,8 +99,8 @@ def test_a_run_phones_nobody_and_survives_a_killed_start(
     monkeypatch.setenv("PREFECT_HOME", str(home))
     monkeypatch.setenv("PREFECT_PROFILE", "cloud")
     monkeypatch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "true")
-    for name in ("http_proxy", "https_proxy", "all_proxy"):
-        monkeypatch.setenv(name, f"http://{receiver.place}")
+    for name, scheme in (("http_proxy", "http"), ("https_proxy", "http"), ("all_proxy", "socks5")):
+        monkeypatch.setenv(name, f"{scheme}://{receiver.place}")
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)
     site.write("all")
