@@ -21,7 +21,7 @@ _OFFLINE: Settings = {"autoinstall_known_extensions": False, "autoload_known_ext
 _WRITER: Settings = {
     **_OFFLINE,
     "storage_compatibility_version": schema.STORAGE,
-    "checkpoint_threshold": "1GB",  # closing is the checkpoint, and comes within seconds
+    "checkpoint_threshold": "32MB",  # fewer checkpoints, while the journal's rows fit in memory
     "threads": 1,
 }
 _TIMEOUT_VARIABLE = "TRUETAG_LOCK_TIMEOUT"
@@ -61,7 +61,7 @@ class Turns:
         if self._db is None:
             self._db = self._held.enter_context(writing(self._path))
             # Without a limit, DuckDB keeps in memory all that it has written.
-            self._db.execute("SET memory_limit = '96MB'")
+            self._db.execute("SET memory_limit = '160MB'")
             self._since = time.monotonic()
         return self._db
 
@@ -158,8 +158,10 @@ def _reported(path: Path) -> Iterator[None]:
 
 def _connect(path: Path, *, read_only: bool) -> DuckDBPyConnection:
     # The prefix stops DuckDB from treating a file as CSV, SQLite or a service by its name.
-    name = f"duckdb:{path.resolve()}"
-    db = duckdb.connect(name, read_only=read_only, config=_OFFLINE if read_only else _WRITER)
+    # It would also become part of the default temporary folder's name.
+    real = path.resolve()
+    config = (_OFFLINE if read_only else _WRITER) | {"temp_directory": f"{real}.tmp"}
+    db = duckdb.connect(f"duckdb:{real}", read_only=read_only, config=config)
     db.execute("SET enable_progress_bar = false")
     return db
 
