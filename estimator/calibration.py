@@ -9,7 +9,7 @@ from scipy import special
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank
 from estimator.errors import InputError
-from estimator.identification.record import find_wild
+from estimator.identification.record import bridge_holes, find_wild
 from estimator.plant import Plant
 from estimator.samples import Chunk, Status
 from estimator.state import State
@@ -30,6 +30,7 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
     """The bank with thresholds for its plant's false-alarm rate. Each chunk is one clean log."""
     bank = replace(bank, calibration=None)
     plant = bank.plant
+    chunks = [_mended(chunk, plant.window) for chunk in chunks]
     reads = bank.dynamics.reads[: count_hypotheses(plant)]
     covariance, windows = _residual_covariance(bank, chunks)
     floor = np.diag(plant.tolerance**2 / 3 + (_RIDGE * plant.noise) ** 2)
@@ -63,6 +64,12 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
         gravity=_gravity(plant, chunks, mean_width.max(axis=0)),
     )
     return replace(bank, calibration=calibration)
+
+
+def _mended(chunk: Chunk, window: int) -> Chunk:
+    """Only complete windows count, and scattered missing values can leave none."""
+    incomplete_rows = np.isnan(chunk.values).any(axis=0).sum()
+    return bridge_holes(chunk) if incomplete_rows * window > len(chunk.index) else chunk
 
 
 def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:

@@ -11,6 +11,7 @@ from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
 from pipeline.logs.tags import tag_key
 from pipeline.plant_file import spell_period
+from pipeline.text import aligned
 
 _MOST_LISTED = 20
 
@@ -60,23 +61,21 @@ def parse_tolerances(sensors: Sequence[str], given: Sequence[str]) -> dict[str, 
 def describe_fit(fit: Fit) -> list[str]:
     """The report that an engineer should read before relying on the plant file."""
     plant = fit.plant
-    width = max(map(len, ("sensor", *plant.sensors)))
-    lines = [
-        f"Fitted to {fit.rows_used:,} rows, one every {spell_period(plant.period_us)}. "
-        f"States: {len(plant.states)}, chosen on held-out rows from 1 to "
-        f"{fit.largest_order_tried}. Window: {plant.window}. Liars at once: {plant.max_attacked}.",
+    table = [["sensor", "explained", "rms error", "tolerance", "protection"]]
+    for sensor, tolerance in zip(fit.coverage, plant.tolerance, strict=True):
+        explained = "-" if sensor.protection is Protection.CONSTANT else f"{sensor.explained:.1%}"
+        numbers = f"{sensor.error:.3g}", f"{tolerance:.3g}"
+        table.append([sensor.tag, explained, *numbers, sensor.protection.value])
+    return [
+        f"Fitted to {fit.rows_used:,} rows, one every {spell_period(plant.period_us)}.",
+        f"States: {len(plant.states)}, chosen on held-out rows from 1 to {fit.largest_order_tried}."
+        f" Window: {plant.window}. Liars at once: {plant.max_attacked}.",
         "",
         "How well the other tags predict each sensor, on held-out rows:",
-        f"{'sensor':{width}}  explained  rms error  tolerance  protection",
+        *aligned(table),
+        "",
+        *_cautions(fit),
     ]
-    for sensor, tolerance in zip(fit.coverage, plant.tolerance, strict=True):
-        is_constant = sensor.protection is Protection.CONSTANT
-        explained = "-" if is_constant else f"{sensor.explained:.1%}"
-        lines.append(
-            f"{sensor.tag:{width}}  {explained:>9}  {sensor.error:9.3g}  {tolerance:9.3g}  "
-            f"{sensor.protection.value}"
-        )
-    return [*lines, "", *_cautions(fit)]
 
 
 def _cautions(fit: Fit) -> list[str]:
@@ -94,7 +93,7 @@ def _cautions(fit: Fit) -> list[str]:
         (having(Protection.WEAK), "Weakly protected: {}. Only large lies will show."),
         (
             having(Protection.CONSTANT),
-            "Constant in this log: {}. Any move beyond the tolerance will raise an alarm.",
+            "Constant in this log: {}. Any move beyond twice the tolerance will raise an alarm.",
         ),
         (
             copies,

@@ -65,22 +65,36 @@ def find_wild(values: Floats) -> Flags:
     return wild
 
 
+def bridge_holes(chunk: Chunk) -> Chunk:
+    """Draw a straight line across each short run of missing readings."""
+    values = chunk.values.copy()
+    for readings in values:
+        missing = np.isnan(readings)
+        if missing.any() and not missing.all():
+            known, wanted = chunk.index[~missing], chunk.index[missing]
+            lengths = np.diff(known, prepend=-np.inf, append=np.inf) - 1
+            is_short = lengths[np.searchsorted(known, wanted)] <= _LONGEST_BRIDGE
+            line = np.interp(wanted, known, readings[~missing])
+            readings[missing] = np.where(is_short, line, np.nan)
+    return Chunk(chunk.index, values)
+
+
 def make_record(chunk: Chunk, inputs: int, centre: Floats, spread: Floats) -> Record:
     """Standardise the tags and fill their holes. Every tag must have a reading."""
-    values = (chunk.values - centre[:, None]) / spread[:, None]
-    holes = np.isnan(values)
+    values = (bridge_holes(chunk).values - centre[:, None]) / spread[:, None]
     broken = np.diff(chunk.index, prepend=chunk.index[0] - 2) > 1
     broken[-1] = True
-    for readings, missing in zip(values, holes, strict=True):
-        if missing.any():
-            known, wanted = chunk.index[~missing], chunk.index[missing]
-            readings[missing] = np.interp(wanted, known, readings[~missing])
-            hole_lengths = np.diff(known, prepend=-np.inf, append=np.inf) - 1
-            broken[missing] |= hole_lengths[np.searchsorted(known, wanted)] > _LONGEST_BRIDGE
+    for readings in values:
+        missing = np.isnan(readings)
+        broken |= missing
+        # Never learnt from, but a filter that runs through them comes out near the truth.
+        readings[missing] = np.interp(
+            chunk.index[missing], chunk.index[~missing], readings[~missing]
+        )
     near_break = np.convolve(broken, np.ones(_LOOKAHEAD + _SETTLING))[_LOOKAHEAD:][: len(broken)]
     usable = near_break == 0
     # Bridged rows are smoother than real ones: learn from them only if there is little else.
-    complete = usable & ~holes.any(axis=0)
+    complete = usable & ~np.isnan(chunk.values).any(axis=0)
     if 2 * complete.sum() >= usable.sum():
         usable = complete
     u = np.column_stack([*values[:inputs], np.ones(len(usable))])

@@ -26,5 +26,5 @@ def _resolution(levels: Floats) -> float:
     if len(steps) == 0:
         return 0.0
     # A quiet analogue tag has few levels too, but they lie close together, far from zero.
-    is_switch = len(levels) <= _MOST_LEVELS_OF_A_SWITCH and steps.min() > 0.1 * np.abs(levels).max()
-    return 0.0 if is_switch else float(steps.min())
+    far_apart = steps.min() > 0.02 * np.abs(levels).max()
+    return 0.0 if far_apart and len(levels) <= _MOST_LEVELS_OF_A_SWITCH else float(steps.min())

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from estimator.errors import InputError
+from estimator.errors import blaming
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import Hold, Logs
 from flows.cli.terminal import complain, progress_bar, say
@@ -55,13 +55,13 @@ def command(
 ) -> None:
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
+    from pipeline.atomic import refuse_to_overwrite
     from pipeline.fitting import choose_tags, describe_fit, parse_tolerances, tags_in_logs
     from pipeline.intake.load import load_logs
     from pipeline.logs.find import find_logs
     from pipeline.plant_file import parse_period, write_plant
 
-    if output.resolve() in (path.resolve() for path in find_logs(logs)):
-        raise InputError(f"{output}: is one of the logs. Give -o another name, such as plant.toml.")
+    refuse_to_overwrite(output, find_logs(logs))
     offered = tags_in_logs(logs, options)
     watched, trusted = choose_tags(offered, sensors, inputs or (), exclude or ())
     settings = FitSettings(
@@ -76,11 +76,8 @@ def command(
     log = load_logs(logs, tags, parse_period(period) if period else None, options, hold_us=hold)
     for warning in log.warnings:
         complain(warning)
-    try:
-        with progress_bar("Fitting") as progress:
-            fit = fit_plant(log.chunk, log.period_us, settings, progress)
-    except InputError as error:
-        raise InputError(f"{', '.join(logs)}: {error}") from None
+    with blaming(", ".join(logs)), progress_bar("Fitting") as progress:
+        fit = fit_plant(log.chunk, log.period_us, settings, progress)
 
     report = describe_fit(fit)
     write_plant(fit.plant, output, "\n".join([shlex.join(["truetag", *sys.argv[1:]]), "", *report]))
