@@ -93,12 +93,15 @@ class Trust:
         return self._statuses[np.searchsorted(self._starts, time_us, "right")]
 
     def observers(self, bank: Bank, tag: str, time_us: Ints) -> Ints:
-        """For each time, one that leaves out the isolated sensors, then this one, then suspects."""
+        """For each time, one that leaves out those isolated then, this sensor, and suspects."""
         nearest = np.searchsorted(self._handovers, time_us, "right")
-        alarms, position = np.unique(nearest, return_inverse=True)
+        alarmed = self.status(time_us) > Status.CLEAR
+        cases, position = np.unique(2 * nearest + alarmed, return_inverse=True)
         sensors, numbers = bank.plant.sensors, []
-        for isolated, suspects in (self._alarms[alarm] for alarm in alarms):
-            distrusted = [t for t in dict.fromkeys((*isolated, tag, *suspects)) if t in sensors]
+        for alarm, is_alarmed in (divmod(case, 2) for case in cases):
+            isolated, suspects = self._alarms[alarm]
+            order = (*(isolated if is_alarmed else ()), tag, *isolated, *suspects)
+            distrusted = [name for name in dict.fromkeys(order) if name in sensors]
             left_out = distrusted[: bank.plant.max_attacked]
             read = tuple(i for i, sensor in enumerate(sensors) if sensor not in left_out)
             numbers.append(_observer_numbers(bank)[read])

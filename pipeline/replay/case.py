@@ -13,9 +13,8 @@ from pipeline.store.checkpoints import Checkpoint, checkpoint_before
 from pipeline.store.connection import reading
 from pipeline.times import spell_time
 
-# An incident is replayed with a quarter of its length on each side, within these limits.
-_LEAST_MARGIN_SAMPLES = 48
-_MARGIN_WINDOWS = (3, 30)
+# An incident is replayed with a margin on each side: a tenth of its windows, and at least these.
+_MARGIN_WINDOWS, _MARGIN_SAMPLES = 3, 48
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def open_case(request: ReplayRequest) -> Case:
             shown = subject
         else:
             subject, is_open = _incident(db, record, request.incident)
-            shown = _with_margins(db, record, subject)
+            shown = _with_margins(db, record, subject, request.incident)
     alternative = what_if(request, record, subject.start_us) if request.is_what_if else None
     run_in_us = alternative.run_in_us if alternative else 0
     with reading(request.db) as db:
@@ -98,15 +97,14 @@ def _range(db: DuckDBPyConnection, record: Record, request: ReplayRequest) -> Sp
     return Span(start, end)
 
 
-def _with_margins(db: DuckDBPyConnection, record: Record, incident: Span) -> Span:
-    [(window,)] = db.execute(
-        """SELECT min(epoch_us(window_end) - epoch_us(window_start)) FROM _store.windows
-        WHERE window_start = make_timestamptz(?::BIGINT)""",
-        [incident.start_us],
+def _with_margins(db: DuckDBPyConnection, record: Record, incident: Span, number: int) -> Span:
+    [(count, window)] = db.execute(
+        """SELECT count(*), arg_min(epoch_us(window_end) - epoch_us(window_start), window_start)
+        FROM _store.windows WHERE incident = ?""",
+        [number],
     ).fetchall()
     window = window or record.period_us
-    fewest, most = _MARGIN_WINDOWS
-    windows = min(max((incident.end_us - incident.start_us) // window // 4, fewest), most)
-    margin = max(windows, -(-_LEAST_MARGIN_SAMPLES * record.period_us // window)) * window
+    least = -(-_MARGIN_SAMPLES * record.period_us // window)
+    margin = max(count // 10, _MARGIN_WINDOWS, least) * window
     start = max(incident.start_us - margin, record.first_us // window * window)
     return Span(start, min(incident.end_us + margin, record.end_us))

@@ -16,6 +16,7 @@ from pipeline.run.request import Watcher
 
 _CHECKS, _FEW_CHECKS = (12, 4), (3, 1)  # alarmed windows, and clear ones
 _LARGE_MODEL = 2500  # entries of A and C, beyond which a check takes seconds
+_LEADING = 3  # where nobody is isolated, naming one of so many first suspects is agreement
 _HORIZON = (10, 100)  # samples: a window is lengthened or shortened to this range
 _UNKNOWNS = 1500  # in one problem, and the horizon is shortened to keep them so
 
@@ -126,4 +127,4 @@ def _outcome(horizon: Horizon, decoded: list[str] | None) -> Outcome:
         return "agrees" if horizon.status == "clear" else "finds no lie"
     if horizon.status == "isolated":
         return "agrees" if set(decoded) == set(horizon.isolated) else "disagrees"
-    return "agrees" if decoded[0] in horizon.suspects else "disagrees"
+    return "agrees" if decoded[0] in horizon.suspects[:_LEADING] else "disagrees"

@@ -42,13 +42,15 @@ def bucket_width(db: DuckDBPyConnection, times: str, step_us: int) -> int:
 def lines(
     db: DuckDBPyConnection, source: str, columns: dict[str, str], buckets: Buckets
 ) -> dict[str, Drawing]:
-    """Each column's lowest and highest point in each bucket. `source` has a column `time`."""
+    """Each column's lowest and highest point in each bucket. `source` has a column `time`.
+
+    Columns named `low` and `high` are the edges of a band, and keep only their outer point.
+    """
     aggregates = []
-    for value in columns.values():
+    for name, value in columns.items():
+        ends = {"low": ("min", "min"), "high": ("max", "max")}.get(name, ("min", "max"))
         drawn = f"FILTER (abs({value}) < {OFF_SCALE})"
-        aggregates += [
-            f"arg_{end}(us, {value}) {drawn}, {end}({value}) {drawn}" for end in ("min", "max")
-        ]
+        aggregates += [f"arg_{end}(us, {value}) {drawn}, {end}({value}) {drawn}" for end in ends]
         aggregates += [f"min(us) FILTER ({sign}({value}) >= {OFF_SCALE})" for sign in "+-"]
     rows = db.execute(f"""
         SELECT min(us), max(us), {", ".join(aggregates)}

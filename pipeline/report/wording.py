@@ -57,8 +57,8 @@ def headline(findings: Findings) -> str:
 def story(findings: Findings) -> list[str]:
     """Which sensor, from when to when, and how far off."""
     sentences = [f"What if: {', '.join(findings.what_if)}."] if findings.what_if else []
-    isolated = [suspect for suspect in findings.suspects if suspect.windows_isolated]
-    told = isolated[:_SUSPECTS_TOLD] or findings.suspects[:1]
+    isolated = [suspect for suspect in findings.suspects[1:] if suspect.windows_isolated]
+    told = [*findings.suspects[:1], *isolated][:_SUSPECTS_TOLD]
     sentences += [_tell(suspect) for suspect in told]
     if others := list(dict.fromkeys(s.tag for s in findings.suspects if s not in told)):
         sentences.append(f"Also suspected: {spell_names(others)}.")
@@ -74,6 +74,10 @@ def story(findings: Findings) -> list[str]:
         )
     if count := findings.statuses.get("ambiguous"):
         sentences.append(f"In {count:,} of {total}, several sets of sensors fitted equally well.")
+    if findings.statuses.keys() & {"no_data", "warmup"}:
+        sentences.append(
+            "Part of this time lacked data or was spent warming up, and was not judged."
+        )
     if findings.open:
         sentences.append(f"The incident is still open at {spell_time(findings.end_us)}.")
     if findings.alarms_nearby:
@@ -84,7 +88,7 @@ def story(findings: Findings) -> list[str]:
 def basis(findings: Findings) -> str:
     total, alarmed = sum(findings.statuses.values()), sum(findings.bases.values())
     if not alarmed:
-        return f"None of the {counted(total, 'window')} was alarmed."
+        return f"{counted(total, 'window')}, and no alarm."
     reasons = "; ".join(
         f"{'' if len(findings.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
         + ("" if name == "vote" else f" ({name} test)")
@@ -106,8 +110,12 @@ def opinion(findings: Findings) -> str:
     decoder = f"The convex decoder ({findings.second_opinion.solver})"
     if not agreed:
         return f"{decoder} had no judged window to check."
+    blind = ", which does not refute the finer calibrated test" * ("calibrated" in findings.bases)
     others = (
-        (alarmed["finds no lie"], "In {} it finds no error beyond the plant file's bounds."),
+        (
+            alarmed["finds no lie"],
+            f"In {{}} it finds no error beyond the plant file's bounds{blind}.",
+        ),
         (alarmed["disagrees"], "In {} it names other sensors."),
         (clear["disagrees"], "In {} of the clear ones it names a sensor."),
         (alarmed["no answer"] + clear["no answer"], "In {} it has no answer."),
@@ -130,7 +138,7 @@ def integrity(findings: Findings) -> str:
     if result is None:
         count = findings.differences.windows
         return f"{hashes} Verdicts that differ from the stored ones: {count:,}."
-    rows = f"{result.samples:,} stored estimates and {result.windows:,} verdicts"
+    rows = f"{counted(result.samples, 'stored estimate')} and {counted(result.windows, 'verdict')}"
     if result.first_mismatch is None:
         return f"{hashes} {rows} were reproduced bit for bit."
     verdicts = "No verdict changed."

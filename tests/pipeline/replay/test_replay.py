@@ -23,7 +23,7 @@ from tests.pipeline.replay.scene import (
     stored_with,
     tamper,
 )
-from tests.pipeline.run.site import ROWS, TIME
+from tests.pipeline.run.site import PERIOD, ROWS, TIME
 
 
 def assert_exact(findings):
@@ -101,6 +101,15 @@ def test_it_starts_from_a_checkpoint_and_needs_no_other_log(site, monkeypatch):
     findings = replayed(site, incident=1)
     assert_exact(findings)
     assert at(150) < findings.provenance.checkpoint_us <= at(300)
+
+
+def test_held_values_before_a_gap_are_reproduced(site):
+    site.write("all", [*range(0, 660), *range(1300, ROWS)], values=biased())
+    site.run(hold_us=20 * PERIOD)
+    for end in (600, 700):
+        findings = replayed(site, from_us=at(500), to_us=at(end))
+        assert_exact(findings)
+        assert sum(findings.statuses.values()) == (end - 500) // 100
 
 
 def test_hostile_values_and_an_attacker_who_hops(site):

@@ -52,6 +52,8 @@ def test_the_incident_report(hostile, opened):
     page.mouse.move(box["x"] + 400, box["y"] + 50, steps=3)
     page.mouse.up()
     page.wait_for_function(f"() => new Set({RANGES}).size === 1 && {RANGES}[0] !== '{whole[0]}'")
+    page.mouse.dblclick(box["x"] + 300, box["y"] + 50, delay=20)
+    page.wait_for_function(f"() => {RANGES}.every((range) => range.includes('22:13:50'))")
     assert report.faults == []
 
 
