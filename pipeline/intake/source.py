@@ -21,6 +21,7 @@ from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
 
 TAIL_TIMES = 32
+SKIM_BYTES = 1 << 24  # in a larger Parquet file, a survey decodes the times alone
 _BLOCK_BYTES = 1 << 20
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -30,7 +31,7 @@ class Shape:
     """How a file's rows lie in time."""
 
     tags: list[str]  # those of the plant that it has
-    readings: int  # numbers for those tags
+    readings: int | None  # numbers for those tags; None if only its times were surveyed
     ordered: bool
     wide: bool  # a row holds all that the file says about its time
     spacing_us: int | None  # the usual time between rows; None if there are too few to tell
@@ -57,6 +58,14 @@ class Source:
         return self.notes["facts"].get("layout") == "no rows"
 
 
+class DamagedSourceError(CorruptLogError):
+    """Damage that the survey did not come across."""
+
+    def __init__(self, message: str, source: Source) -> None:
+        super().__init__(message)
+        self.source = source
+
+
 Locate = Callable[[Source], Path]
 
 
@@ -73,20 +82,20 @@ def file_hash(path: Path, size: int) -> str:
 
 
 def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bool) -> Source:
-    """Read a file through, so that whatever is wrong with it shows before any of it is used."""
+    """Hash a file and read it through, so that its faults show before any of it is used."""
     try:
         before = path.stat()
         with ThreadPoolExecutor(1) as pool:
             hashing = pool.submit(file_hash, path, before.st_size)
             log = open_log(path, options, growing=growing)
-            rows, first, last, shape = _scan(log, tags)
+            rows, first, last, shape = _scan(log, tags, before.st_size)
             sha256 = hashing.result()
         if path.stat().st_mtime_ns != before.st_mtime_ns:
             if file_hash(path, before.st_size) != sha256:
                 raise IncompleteLogError(f"{path}: is being rewritten.")
             with _as_it_was(path, before.st_size, sha256) as copy:
                 log = open_log(copy, options, growing=True)
-                rows, first, last, shape = _scan(log, tags)
+                rows, first, last, shape = _scan(log, tags, before.st_size)
     except OSError as error:
         if error.errno in _OUT_OF_ROOM:  # no fault of the file's, which must not be passed over
             raise TruetagError(
@@ -139,16 +148,21 @@ def merged_rows(
 
     def stream(source: Source) -> Iterator[Rows]:
         batches = file_rows(source, tags, since_us, locate, sharers)
-        return batches if source.shape.ordered else sort(batches)
+        try:
+            yield from batches if source.shape.ordered else sort(batches)
+        except CorruptLogError as error:
+            raise DamagedSourceError(str(error), source) from error
 
     return merge([(source.first_us, stream(source)) for source in sources])
 
 
-def _scan(log: LogFile, tags: Sequence[str]) -> tuple[int, int, int, Shape]:
+def _scan(log: LogFile, tags: Sequence[str], size: int) -> tuple[int, int, int, Shape]:
     present = [tag for tag, found in zip(tags, log.has(tags), strict=True) if found]
     count, readings, first, ordered, spacing = 0, 0, 0, True, None
     tail = np.empty(0, np.int64)
-    for rows in log.read(tags, _batch_rows(tags, 1)) if present else ():
+    wide = not log.notes.facts.get("layout", "").startswith("long")
+    skim = wide and log.notes.facts.get("format") == "Parquet" and size > SKIM_BYTES
+    for rows in log.read([] if skim else tags, _batch_rows(tags, 1)) if present else ():
         time = rows.time
         if not (time[1:] > time[:-1]).all():
             ordered &= bool((time[1:] >= time[:-1]).all())
@@ -161,8 +175,7 @@ def _scan(log: LogFile, tags: Sequence[str]) -> tuple[int, int, int, Shape]:
         tail = np.union1d(tail, time[-TAIL_TIMES:])[-TAIL_TIMES:]
         count += len(rows.time)
         readings += rows.values.size - int(np.count_nonzero(np.isnan(rows.values)))
-    wide = not log.notes.facts.get("layout", "").startswith("long")
-    shape = Shape(present, readings, ordered, wide, spacing, tail.tolist())
+    shape = Shape(present, None if skim else readings, ordered, wide, spacing, tail.tolist())
     return count, first, int(tail[-1]) if count else 0, shape
 
 

@@ -8,13 +8,14 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
+from estimator.errors import InputError
 from estimator.state import State
 from estimator.step import step
 from pipeline.intake.counts import Counts
 from pipeline.intake.feed import Portion, feed, sealed
 from pipeline.intake.grid import Grid
 from pipeline.intake.rows import rows_in_chunk
-from pipeline.intake.source import merged_rows
+from pipeline.intake.source import DamagedSourceError, merged_rows
 from pipeline.run.ahead import ahead
 from pipeline.run.horizon import Horizon, find_horizon
 from pipeline.run.request import RunRequest, Watcher
@@ -22,7 +23,7 @@ from pipeline.run.service import bank_in_service
 from pipeline.store import checkpoints, runs, sources
 from pipeline.store.alerts import Alert, add_alerts
 from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
-from pipeline.store.connection import Turns, reading, transaction
+from pipeline.store.connection import Turns, reading, transaction, writing
 from pipeline.store.fingerprints import add_fingerprints, fingerprint_rows
 from pipeline.store.results import StoredRows, add_results, stored_rows
 
@@ -57,14 +58,33 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     if not horizon.sources and not _should_seal(request, horizon, grid):
         return 0
 
+    try:
+        return _take(request, bank, replace(point, run_id=run_id), kept, horizon, watcher)
+    except DamagedSourceError as error:
+        problem = f"{error} The next run goes on without the rest of it."
+        [damaged] = (stored for stored in horizon.sources if stored.source is error.source)
+        with writing(request.db) as db:
+            sources.set_status(db, damaged.source_id, sources.SourceStatus.CORRUPT, problem)
+        raise InputError(problem) from error
+
+
+def _take(
+    request: RunRequest,
+    bank: Bank,
+    point: Checkpoint,
+    kept: int,
+    horizon: Horizon,
+    watcher: Watcher,
+) -> int:
+    grid = Grid.from_json(point.grid)
     total = sum(stored.source.rows for stored in horizon.sources)
     counts = Counts()
     with ExitStack() as stack:
         turns = Turns(request.db, stack)
         source_ids = [stored.source_id for stored in horizon.sources]
-        runs.add_pass(turns.connection(), run_id, source_ids, request.hold_us)
+        runs.add_pass(turns.connection(), point.run_id, source_ids, request.hold_us)
         portions = stack.enter_context(closing(ahead(_portions(request, bank, horizon, grid))))
-        steps = _steps(bank, replace(point, run_id=run_id), kept, portions)
+        steps = _steps(bank, point, kept, portions)
         for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
             for alert in _write(turns.connection(), commit):
                 watcher.alert(alert)

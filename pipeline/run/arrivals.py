@@ -129,7 +129,7 @@ def _look_at(
     arrival = Arrival(path, stat.st_size, stat.st_mtime_ns, options, SourceStatus.CORRUPT)
     growing = is_recent(stat.st_mtime_ns, request.wait_us)
     try:
-        source = survey(path, options, grid.tags, growing=growing)
+        arrival = _readable(survey(path, options, grid.tags, growing=growing), known, request, grid)
     except IncompleteLogError as error:
         arrival.problem = str(error)
         arrival.status = SourceStatus.INCOMPLETE if growing else SourceStatus.CORRUPT
@@ -138,8 +138,6 @@ def _look_at(
     except InputError as error:
         # A permission or a network share can come right without the file changing.
         arrival.problem, arrival.recheck = str(error), isinstance(error.__cause__, OSError)
-    else:
-        arrival = _readable(source, known, request, grid)
 
     if arrival.status in UNUSABLE:
         into.unusable[path] = (arrival.status, arrival.problem or "")

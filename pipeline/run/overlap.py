@@ -28,10 +28,12 @@ def compare_with_history(
     # Rows that a file had before it was added to have been reported already.
     known = earlier.rows if earlier and _was_added_to(source, earlier) else 0
     firsts: dict[str, int] = {}
-    readings = 0
+    old_rows = old_readings = 0  # within the span of the earlier version
     for rows in file_rows(source, grid.tags):
         if earlier:
-            readings += int((~np.isnan(rows.values) & (rows.time <= earlier.last_us)).sum())
+            within = rows.time <= earlier.last_us
+            old_rows += int(within.sum())
+            old_readings += int((~np.isnan(rows.values) & within).sum())
         overlap.repeated += int((rows.time[:known] <= grid.last_us).sum())
         rows, known = cut(rows, known, None), max(known - len(rows.time), 0)
         past = (rows.time < grid.last_us) | (grid.is_past(rows) & ~silence(rows)).any(axis=0)
@@ -58,7 +60,7 @@ def compare_with_history(
             f"{overlap.rewritten:,} rewritten rows, the first at {spell_time(firsts['rewritten'])},"
             " differ from what an earlier run read."
         )
-    elif removed := _readings_removed(source, earlier, readings):
+    elif removed := _readings_removed(source, earlier, old_rows, old_readings):
         overlap.rewritten = -(-removed // len(source.shape.tags))
         sentences.append(f"It was rewritten, and {removed:,} of its readings are gone.")
     if not sentences:
@@ -83,8 +85,10 @@ def _was_added_to(source: Source, earlier: Source) -> bool:
     return source.size >= earlier.size and file_hash(source.path, earlier.size) == earlier.sha256
 
 
-def _readings_removed(source: Source, earlier: Source | None, readings: int) -> int:
+def _readings_removed(source: Source, earlier: Source | None, rows: int, readings: int) -> int:
     # A file that starts later than before is a rolling export, which sheds its oldest rows.
     if earlier is None or source.first_us > earlier.first_us:
         return 0
+    if earlier.shape.readings is None:
+        return max(earlier.rows - rows, 0) * len(source.shape.tags)
     return max(earlier.shape.readings - readings, 0)

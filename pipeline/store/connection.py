@@ -22,7 +22,7 @@ _WRITER: Settings = {
     **_OFFLINE,
     "storage_compatibility_version": schema.STORAGE,
     "checkpoint_threshold": "32MB",  # fewer checkpoints, while the journal's rows fit in memory
-    "threads": 1,
+    "threads": 2,
 }
 _TIMEOUT_VARIABLE = "TRUETAG_LOCK_TIMEOUT"
 _POLL_SECONDS = 0.01

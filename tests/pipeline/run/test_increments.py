@@ -82,7 +82,9 @@ def test_one_rewritten_value_is_reported_and_the_new_rows_are_taken(site, unbrok
     assert site.results() == unbroken
 
 
-def test_rows_deleted_from_a_file_are_reported(site):
+@pytest.mark.parametrize("skim_bytes", [0, 10**9])
+def test_rows_deleted_from_a_file_are_reported(site, monkeypatch, skim_bytes):
+    monkeypatch.setattr("pipeline.intake.source.SKIM_BYTES", skim_bytes)
     site.write("log", slice(0, 900))
     site.run()
     site.write("log", np.r_[0:400, 700:900])
@@ -165,6 +167,18 @@ def test_a_corrupt_file_is_reported_once_and_none_of_it_is_used(site):
     assert site.run().counts.samples == 500
     assert "bad.parquet" in site.warnings[0]
     assert (site.run().files_unreadable, site.warnings) == (1, [])
+
+
+def test_damage_deep_in_a_large_file_stops_one_run_only(site, monkeypatch):
+    monkeypatch.setattr("pipeline.intake.source.SKIM_BYTES", 0)
+    site.write("good", slice(1000, None))
+    bad = site.write("bad", slice(0, 1000))
+    data = bad.read_bytes()
+    bad.write_bytes(data[:15_000] + bytes(25_000) + data[40_000:])
+    with pytest.raises(InputError, match=r"(?s)bad\.parquet.*next run"):
+        site.run()
+    summary = site.run()
+    assert (summary.counts.samples, summary.files_unreadable) == (500, 1)
 
 
 def test_files_of_different_tags_may_arrive_in_different_runs(site, unbroken):
