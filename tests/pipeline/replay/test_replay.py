@@ -104,7 +104,7 @@ def test_it_starts_from_a_checkpoint_and_needs_no_other_log(site, monkeypatch):
 
 
 def test_held_values_before_a_gap_are_reproduced(site):
-    site.write("all", [*range(0, 660), *range(1300, ROWS)], values=biased())
+    site.write("all", [*range(660), *range(1300, ROWS)], values=biased())
     site.run(hold_us=20 * PERIOD)
     for end in (600, 700):
         findings = replayed(site, from_us=at(500), to_us=at(end))
