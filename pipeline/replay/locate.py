@@ -106,7 +106,7 @@ class LogFinder:
 
     def _first_change(self, source: Source, path: Path) -> str | None:
         """Compare a file's readings with the fingerprints of those that runs took."""
-        tags, readings = source.shape.tags, 0
+        tags, readings, count = source.shape.tags, 0, 0
         for rows in file_rows(source, tags, locate=lambda _: path):
             times, position = np.unique(rows.time, return_inverse=True)
             with reading(self._record.path) as db:
@@ -118,9 +118,11 @@ class LogFinder:
                 when = spell_time(int(rows.time[row]))
                 return f"The first reading that differs is {tags[tag]} at {when}."
             readings += int(np.count_nonzero(now))
-        if readings != source.shape.readings:
-            return f"It had {source.shape.readings:,} readings, and now has {readings:,} for then."
-        return None
+            count += len(rows.time)
+        unit, had, has = "readings", source.shape.readings, readings
+        if had is None:  # those of a large file are not counted
+            unit, had, has = "rows", source.rows, count
+        return None if had == has else f"It had {had:,} {unit}, and now has {has:,} for that time."
 
 
 def _size(path: Path) -> int:

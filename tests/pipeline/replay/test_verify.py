@@ -103,6 +103,15 @@ def test_a_log_that_lost_a_row_or_is_no_log_any_more(site, truetag):
     assert (result.code, f"{log} was changed" in result.err) == (1, True)
 
 
+def test_a_large_log_whose_readings_were_not_counted(site, truetag):
+    stored(site, biased(), slice(0, 1200))
+    tamper(site, """UPDATE _store.source_shapes SET shape = replace(shape, ': 6000', ': null')""")
+    site.write("all", values=biased())
+    assert truetag("verify", site.db).code == 0
+    site.write("all", np.delete(np.arange(1500), 700), values=biased())
+    assert "It had 1,200 rows, and now has 1,199" in truetag("verify", site.db).err
+
+
 def test_logs_that_grew_are_intact(site, truetag):
     text = site.logs / "text.csv"
     text.write_text(csv_text(slice(0, 300)))
