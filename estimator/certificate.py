@@ -134,15 +134,14 @@ class ErrorDynamics:
         return allowed[:, :, None] * np.eye(n + r) - self._free.mT @ self._free
 
     def only(self, keep: Flags) -> "ErrorDynamics":
-        arrays = (self.reads, self.L, self.K, self.P, self.kappa, self.c3)
-        reads, L, K, P, kappa, c3 = (a[keep] for a in arrays)
-        return ErrorDynamics(self.plant, reads.astype(bool), L, K, P, kappa, c3)
+        numbers = (a[keep] for a in (self.L, self.K, self.P, self.kappa, self.c3))
+        return ErrorDynamics(self.plant, self.reads[keep], *numbers)
 
 
 def _positive_definite(matrices: Floats) -> Flags:
     """Judged on a unit diagonal, so that the states' units do not matter."""
     size = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
     unit = matrices / size[:, :, None] / size[:, None, :]
-    finite = np.isfinite(unit).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(unit).all(axis=(1, 2)))
     least = np.linalg.eigvalsh(np.where(finite[:, None, None], unit, 0))[:, 0]
     return finite & (least > _STRICTNESS)

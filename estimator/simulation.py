@@ -40,14 +40,15 @@ def simulate_blocks(
     """
     random, feedback = np.random.default_rng(seed), _stabilising_feedback(plant)
     phases = random.uniform(0, 2 * np.pi, (2, len(plant.inputs), 1))
-    A, (kinds, shapes) = plant.A + plant.B @ feedback, encode(plant.f)
+    A, G, H = map(np.ascontiguousarray, (plant.A + plant.B @ feedback, plant.G, plant.H))
+    kinds, parameters = encode(plant.f)
     state = np.zeros(len(plant.states)) if start is None else start
     edges = [*([-_RUN_IN] if start is None else []), *range(0, rows, _BLOCK), rows]
     for first, end in pairwise(edges):
         wander = _wander(plant, np.arange(first, end), phases)
         w = random.uniform(-1, 1, (end - first, len(state))) * plant.disturbance
         x = np.ascontiguousarray(np.vstack([state, wander @ plant.B.T + plant.state_offset + w]))
-        integrate(*map(np.ascontiguousarray, (A, plant.G, plant.H)), kinds, shapes, x)
+        integrate(A, G, H, kinds, parameters, x)
         state, x = x[-1], x[:-1]
         if not (np.abs(plant.C) @ np.abs(state) < _RUNAWAY * plant.noise).all():
             raise InputError(
