@@ -80,7 +80,8 @@ def _schedule(interval: str | None, cron: str | None, zone: str) -> "Schedule":
     if zone not in available_timezones():
         raise InputError(f"--cron-timezone is {zone!r}: give a name such as Europe/Berlin")
     with suppress(ValueError):
-        if asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(n=1)):  # not 31 February
+        # A valid expression may still never come round: 31 February.
+        if cron and asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(n=1)):
             return Schedule(cron=cron, timezone=zone)
     raise InputError(
         f"--cron is {cron!r}: give minute, hour, day, month and weekday, such as '*/5 * * * *'"
