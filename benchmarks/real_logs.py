@@ -2,15 +2,16 @@
 
     TRUETAG_DATA=FOLDER python benchmarks/real_logs.py
 
-truetag's figures come from its command line, with the flags shown here. About four minutes.
+truetag's figures come from its command line, with the flags shown here. About three minutes.
 """
 
 import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,6 +23,7 @@ from estimator.arrays import Floats
 from estimator.samples import Status
 from estimator.scoring import JudgedWindows, Score, TrueAttack, score
 from estimator.subsets import mask_of
+from flows.cli import app
 from pipeline.examples import example_path
 from pipeline.trials.scores import score_database
 from pipeline.trials.truth import read_truth
@@ -38,10 +40,9 @@ Baseline = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def truetag(*arguments: object) -> None:
-    command = [sys.executable, "-c", "from flows.cli import main; main()", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        sys.exit(done.stderr)
+    """The command line, in this process and without its messages."""
+    with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        app([str(argument) for argument in arguments], standalone_mode=False)
 
 
 def design(folder: Path, plant: Path, clean: Path) -> Path:

@@ -45,7 +45,7 @@ def choose_tags(
 
 def parse_tolerances(sensors: Sequence[str], given: Sequence[str]) -> dict[str, float]:
     """From values such as "0.5" (every sensor) and "L_*=0.02". A later one wins."""
-    tolerances = {}
+    tolerances: dict[str, float] = {}
     for text in given:
         names, _, number = text.rpartition("=")
         try:

@@ -55,7 +55,7 @@ def run_smoother(model: Model, record: Record) -> Smoothed:
     """Rauch, Tung and Striebel's backward pass."""
     filtered = run_filter(model, record)
     corrected = filtered.P - filtered.K @ model.C @ filtered.P
-    J = np.linalg.solve(filtered.P, model.A @ corrected).T
+    J = np.asarray(np.linalg.solve(filtered.P, model.A @ corrected).T, float)
     x = filtered.predicted + _recur(J, filtered.correction[::-1])[::-1]
     P = solve_discrete_lyapunov(J, corrected - J @ filtered.P @ J.T)
     return Smoothed(x, P, P @ J.T)

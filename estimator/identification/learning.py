@@ -84,7 +84,7 @@ def _share_of(cause: Floats, effect: Floats, other: Floats, rows: Flags) -> Floa
 
 def _solve(moments: Floats, cross: Floats) -> Floats:
     """The regression coefficients cross · moments⁻¹."""
-    return np.linalg.solve(moments + _RIDGE * np.eye(len(moments)), cross.T).T
+    return np.asarray(np.linalg.solve(moments + _RIDGE * np.eye(len(moments)), cross.T).T, float)
 
 
 def _shifted(signals: Floats, shifts: range) -> Floats:
