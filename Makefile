@@ -7,8 +7,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/installed
 	$(BIN)/truetag demo
 
-test: .venv/installed-dev lint
-	$(BIN)/pytest -n 2 --dist loadfile
+test: .venv/installed-dev lint .venv/old-duckdb
+	TRUETAG_OLD_DUCKDB=$(CURDIR)/.venv/old-duckdb $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,3 +29,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[fleet,dev]'
 	touch $@ .venv/installed
+
+# An old client, to show that it opens our databases.
+.venv/old-duckdb: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --target $@ \
+		"duckdb==1.0.0; python_version < '3.13'" "duckdb==1.*; python_version >= '3.13'"

@@ -11,12 +11,23 @@ from estimator.design import design_bank
 from estimator.samples import Chunk
 from estimator.simulation import simulate
 from flows.cli import main
+from pipeline.bank_file import read_bank
 from pipeline.examples import example_path
 from pipeline.plant_file import read_plant
 
 
 def calibrated_on_simulation(bank, rows):
     return calibrate(bank, [Chunk(np.arange(rows), simulate(bank.plant, rows, seed=1000).values)])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _none_of_the_developer_s_servers():
+    """A test alert must not reach a real destination, nor a test run a real Prefect server."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith("PREFECT_") or name == "TRUETAG_NOTIFY":
+                patch.delenv(name)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -31,8 +42,6 @@ def calibrated_bank(example_bank):
 
 @pytest.fixture(scope="session")
 def tanks_bank():
-    from pipeline.bank_file import read_bank
-
     return read_bank(example_path("tanks.bank.json"))
 
 

@@ -6,9 +6,9 @@ Each decision rests on the rows before it alone, so it cannot depend on how they
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from estimator.arrays import Flags, Floats, Ints
+from estimator.kernel.compiler import entry_point, inlined
 
 NEVER = -(2**62)
 
@@ -28,9 +28,6 @@ OFF_GRID, SURPLUS, HELD, MISSING, ABSENT = range(5)
 _LATELY = 8  # slots
 _PHASE_SLOTS = 16
 
-# Nothing here allocates, and counting references would cost more than the work itself.
-_compiled = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
-
 
 class Memory(NamedTuple):
     """All that is carried from row to row. Every array but the clock has one entry per tag."""
@@ -43,7 +40,7 @@ class Memory(NamedTuple):
     distance: Ints  # from that instant
 
 
-@_compiled
+@entry_point
 def place_rows(
     memory: Memory,
     period: int,
@@ -115,7 +112,7 @@ def place_rows(
     return count
 
 
-@_compiled
+@inlined
 def _slot_of(now: int, collides: bool, period: int, before: int, current: int, phase: int) -> int:
     """The nearest slot, unless that would break the rhythm of the rows before."""
     if now == before:
@@ -131,7 +128,7 @@ def _slot_of(now: int, collides: bool, period: int, before: int, current: int, p
     return slot
 
 
-@_compiled
+@inlined
 def _close_until(
     end: int, memory: Memory, hold: int, index: Ints, samples: Floats, count: int, tally: Ints
 ) -> int:

@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from estimator.arrays import Floats, Ints
+from estimator.kernel.compiler import entry_point
 from pipeline.logs.log_file import Rows
 from pipeline.store.arrow import append, blob_column, column, table
 from pipeline.store.banks import stored_banks
@@ -18,19 +19,24 @@ from pipeline.store.banks import stored_banks
 Prints = NDArray[np.uint16]  # (tags, rows); 0 where there is no number
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+_UNSIGNED, _INFINITY = np.uint64(2**63 - 1), np.uint64(0x7FF << 52)  # bits of a double
 # Larger blobs write faster, but DuckDB rewrites its last 122,880 of them at every checkpoint.
 _BLOB_READINGS = 128
 
 
 def fingerprints(values: Floats) -> Prints:
-    prints = np.empty(values.shape[::-1], "<u2").T
-    for tag, readings in enumerate(values):
-        bits = (readings + 0.0).view(np.uint64)  # −0 is 0
-        bits *= _MIXER
-        bits >>= np.uint64(48)
-        top = bits.astype(np.uint16)
-        prints[tag] = (top + (top == 0)) * (readings == readings)
-    return prints
+    prints = np.empty(values.shape[::-1], np.uint16)
+    _mix(np.require(values, requirements=("C", "W")).view(np.uint64), prints)
+    return prints.T
+
+
+@entry_point
+def _mix(bits: NDArray[np.uint64], prints: Prints) -> None:
+    for tag in range(len(bits)):
+        for row in range(len(prints)):
+            size = bits[tag, row] & _UNSIGNED
+            top = ((bits[tag, row] if size else size) * _MIXER) >> np.uint64(48)  # −0 is 0
+            prints[row, tag] = 0 if size > _INFINITY else max(top, np.uint64(1))
 
 
 def fingerprint_rows(rows: Rows, bank_id: int) -> pa.Table:

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -120,7 +121,7 @@ def test_a_file_that_is_not_ours_is_refused_and_left_alone(site, truetag, tmp_pa
 
 @pytest.mark.skipif(
     "TRUETAG_OLD_DUCKDB" not in os.environ,
-    reason="set TRUETAG_OLD_DUCKDB to a Python that has DuckDB 1.x",
+    reason="set TRUETAG_OLD_DUCKDB to a folder with DuckDB 1.x, from pip install --target",
 )
 def test_duckdb_1_reads_every_table(site, tmp_path):
     quiet = Site(tmp_path)  # in which every list of tags is empty
@@ -130,10 +131,11 @@ def test_duckdb_1_reads_every_table(site, tmp_path):
 assert duckdb.__version__.startswith("1.")
 db = duckdb.connect(sys.argv[1], read_only=True)
 print([len(db.execute(f"SELECT r::VARCHAR FROM {t} r").fetchall()) for t in sys.argv[2:]])"""
+    old = os.environ | {"PYTHONPATH": os.environ["TRUETAG_OLD_DUCKDB"]}
     for each in (site, quiet):
-        command = [os.environ["TRUETAG_OLD_DUCKDB"], "-c", script, each.db, *PUBLIC_TABLES]
+        command = [sys.executable, "-c", script, each.db, *PUBLIC_TABLES]
         counts = [each.rows(f"SELECT count(*) FROM {table}")[0][0] for table in PUBLIC_TABLES]
-        assert json.loads(subprocess.check_output(command)) == counts
+        assert json.loads(subprocess.check_output(command, env=old)) == counts
 
 
 def test_the_manuals_queries_run(site):
