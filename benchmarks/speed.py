@@ -71,7 +71,8 @@ def calibrated_bank() -> Path:
     bank = Path("bank.json")
     if not bank.exists():
         measure(TRUETAG, "design", EXAMPLE, "--clean", simulated(200_000), "-o", bank)
-        into_new_database(TRUETAG, "run", bank, simulated(2_000), "--no-prefect", "--db")  # compile
+        for rows in (2_000, 200_000):  # compile both kernels
+            into_new_database(TRUETAG, "run", bank, simulated(rows), "--no-prefect", "--db")
     return bank
 
 

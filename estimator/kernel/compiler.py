@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any, TypeVar, cast
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -47,10 +49,10 @@ def entry_point(function: F, shapes: str = ANY_SHAPE) -> F:
     """
     function.__qualname__ = f"{function.__name__}_{_digest(_sources() + shapes.encode())}"
     compiler = {"pipeline_class": _CompactCompiler} if shapes == ANY_SHAPE else {}
-    try:
-        return cast(F, njit(cache=True, nogil=True, **_OPTIONS, **compiler)(function))
-    except RuntimeError:  # no folder is writable, so it must be compiled in every process
-        return cast(F, njit(nogil=True, **_OPTIONS, **compiler)(function))
+    dispatcher = njit(nogil=True, **_OPTIONS, **compiler)(function)
+    with suppress(RuntimeError):  # no folder is writable, so every process must compile it
+        dispatcher._cache = _QuickCache(function)
+    return cast(F, dispatcher)
 
 
 def shapes_of(arrays: Any) -> str:
@@ -100,6 +102,22 @@ def _sources() -> bytes:
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
+
+
+class _QuickCache(FunctionCache):
+    """Loads without first importing all that Numba could compile, which takes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # a crash or a full disk left it damaged: compile it again
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, result)
 
 
 class _CompactLower(Lower):

@@ -8,9 +8,9 @@ from estimator.arrays import Flags
 from pipeline.intake.counts import Counts
 from pipeline.logs.log_file import Rows
 
-# Two of DuckDB's row groups, which it writes straight to the file, past its journal.
-_MOST_ROWS = 245_760
-_MOST_CELLS = 8 * _MOST_ROWS
+# Three of DuckDB's row groups, which it writes straight to the file, past its journal.
+_MOST_ROWS = 368_640
+_MOST_CELLS = 6 * _MOST_ROWS
 
 
 def rows_in_chunk(columns: int, at_most: int | None = None) -> int:

@@ -20,6 +20,7 @@ from pipeline.run.history import History, read_history
 from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
 from pipeline.store.connection import reading
+from pipeline.store.fingerprints import first_time_after
 
 EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
 
@@ -98,10 +99,7 @@ def read_record(db: DuckDBPyConnection, path: Path) -> Record:
 
 def history_until(db: DuckDBPyConnection, record: Record, end_us: int) -> History:
     """The history as far as the first sample at or after a time, so that no later log is needed."""
-    [(row_us,)] = db.execute(
-        "SELECT min(first_us) FROM _store.fingerprints WHERE first_us > ?",
-        [end_us + record.period_us],
-    ).fetchall()
+    row_us = first_time_after(db, end_us + record.period_us)
     if row_us is None:
         return record.history
     stop_us, passes = row_us + record.period_us, []

@@ -15,7 +15,7 @@ _STEADY = 0.8  # an error whose mean is this share of its root mean square is an
 
 _BASES = {
     "certified": "the readings broke the plant file's noise and disturbance bounds",
-    "calibrated": "the readings left the range seen in clean logs",
+    "calibrated": "the sensors disagreed more than in the clean logs",
     "vote": "the vote left the sensor out, as it does with one even on clean data",
 }
 

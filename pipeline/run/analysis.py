@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
@@ -24,7 +23,7 @@ from pipeline.store import checkpoints, runs, sources
 from pipeline.store.alerts import Alert, add_alerts
 from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
 from pipeline.store.connection import Turns, reading, transaction, writing
-from pipeline.store.fingerprints import add_fingerprints, fingerprint_rows
+from pipeline.store.fingerprints import Block, add_fingerprints, fingerprint_block
 from pipeline.store.results import StoredRows, add_results, stored_rows
 
 
@@ -34,7 +33,7 @@ class _Commit:
 
     results: StoredRows | None  # None if the rows completed no sample
     first_alert_us: int | None
-    fingerprints: pa.Table
+    fingerprints: Block | None
     position: Checkpoint
     keep_previous: bool  # the position before this chunk becomes a checkpoint
     through_us: int
@@ -140,7 +139,7 @@ def _steps(
         yield _Commit(
             results=results,
             first_alert_us=first_alert,
-            fingerprints=fingerprint_rows(portion.rows, point.bank_id),
+            fingerprints=fingerprint_block(portion.rows, point.bank_id),
             position=point,
             keep_previous=keep,
             through_us=portion.grid.last_us or 0,
@@ -155,7 +154,8 @@ def _write(db: DuckDBPyConnection, commit: _Commit) -> list[Alert]:
     with transaction(db):
         if commit.results:
             add_results(db, commit.results)
-        add_fingerprints(db, commit.fingerprints)
+        if commit.fingerprints:
+            add_fingerprints(db, commit.fingerprints)
         if commit.keep_previous:
             checkpoints.keep_position(db)
         checkpoints.set_position(db, commit.position)

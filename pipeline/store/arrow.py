@@ -24,14 +24,8 @@ def time_column(microseconds: Ints) -> pa.Array:
 
 def list_column(matrix: NDArray) -> pa.Array:
     """One list for each row."""
-    offsets = _offsets(np.full(len(matrix), matrix.shape[1]))
+    offsets = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
     return pa.ListArray.from_arrays(column(offsets), column(matrix.ravel()))
-
-
-def blob_column(items: NDArray, lengths: Ints) -> pa.Array:
-    """`lengths` counts items, not bytes."""
-    buffers = [_offsets(lengths * items.itemsize), np.ascontiguousarray(items)]
-    return pa.Array.from_buffers(pa.binary(), len(lengths), [None, *map(pa.py_buffer, buffers)])
 
 
 def table(columns: dict[str, pa.Array]) -> pa.Table:
@@ -41,13 +35,8 @@ def table(columns: dict[str, pa.Array]) -> pa.Table:
 def append(db: DuckDBPyConnection, target: str, rows: pa.Table) -> None:
     if rows.num_rows:
         names = rows.column_names
-        db.register("new_rows", _Stream(rows))
+        new_rows = _Stream(rows)  # noqa: F841 (DuckDB finds it by name, sooner than if registered)
         db.execute(f"INSERT INTO {target} ({', '.join(map(identifier, names))}) FROM new_rows")
-        db.unregister("new_rows")
-
-
-def _offsets(lengths: Ints) -> NDArray[np.int32]:
-    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
 
 
 @dataclass(frozen=True)

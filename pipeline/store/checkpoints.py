@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-CHECKPOINT_SAMPLES = 250_000
+CHECKPOINT_SAMPLES = 500_000
 
 _COLUMNS = "run_id, bank_id, samples, next_us, state, grid"
 

@@ -48,7 +48,7 @@ def writing(path: Path, patience: float | None = None) -> Iterator[DuckDBPyConne
 class Turns:
     """A writer's connection that is given up now and then, so that readers get their turn."""
 
-    _WRITE_SECONDS = 2.0
+    _WRITE_SECONDS = 4.0
     _PAUSE_SECONDS = 5 * _POLL_SECONDS
 
     def __init__(self, path: Path, stack: ExitStack) -> None:

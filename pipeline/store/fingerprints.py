@@ -4,30 +4,36 @@ They outlive the logs, which historians delete or overwrite. One change in 65,53
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from estimator.arrays import Floats, Ints
+from estimator.errors import TruetagError
 from estimator.kernel.compiler import entry_point
 from pipeline.logs.log_file import Rows
-from pipeline.store.arrow import append, blob_column, column, table
+from pipeline.store.arrow import append, column, table
 from pipeline.store.banks import stored_banks
 
 Prints = NDArray[np.uint16]  # (tags, rows); 0 where there is no number
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _UNSIGNED, _INFINITY = np.uint64(2**63 - 1), np.uint64(0x7FF << 52)  # bits of a double
-# Larger blobs write faster, but DuckDB rewrites its last 122,880 of them at every checkpoint.
-_BLOB_READINGS = 128
+_PRINTS_IN_WORD = 4
+_WORDS_FETCHED = 2_000_000
 
 
 def fingerprints(values: Floats) -> Prints:
     prints = np.empty(values.shape[::-1], np.uint16)
-    _mix(np.require(values, requirements=("C", "W")).view(np.uint64), prints)
+    _mix(_bits(values), prints)
     return prints.T
+
+
+def _bits(values: Floats) -> NDArray[np.uint64]:
+    return np.require(values, requirements=("C", "W")).view(np.uint64)
 
 
 @entry_point
@@ -39,26 +45,45 @@ def _mix(bits: NDArray[np.uint64], prints: Prints) -> None:
             prints[row, tag] = 0 if size > _INFINITY else max(top, np.uint64(1))
 
 
-def fingerprint_rows(rows: Rows, bank_id: int) -> pa.Table:
-    """Rows of `_store.fingerprints`. `times` is empty where they are evenly spaced."""
-    tags, count = rows.values.shape
-    starts = np.arange(0, count, max(_BLOB_READINGS // tags, 1))
-    lengths = np.diff(starts, append=count)
-    spacing = np.diff(rows.time)
-    uneven = bool((spacing != spacing[:1]).any())
-    return table(
-        {
-            "first_us": column(rows.time[starts]),
-            "last_us": column(rows.time[starts + lengths - 1]),
-            "bank_id": column(np.full(len(starts), bank_id, np.int32)),
-            "times": blob_column(rows.time, lengths * uneven),
-            "prints": blob_column(fingerprints(rows.values).T, lengths * tags),
-        }
+@dataclass(frozen=True)
+class Block:
+    """A chunk's fingerprints as 64-bit words, which DuckDB writes far faster than blobs."""
+
+    bank_id: int
+    first_us: int
+    last_us: int
+    rows: int
+    words: Ints  # the prints, row by row; then the times, unless they are evenly spaced
+
+
+def fingerprint_block(rows: Rows, bank_id: int) -> Block | None:
+    time = rows.time
+    if not len(time):
+        return None
+    size = _words_of_prints(*rows.values.shape)
+    listed = time[:0] if _is_even(np.require(time, requirements=("C", "W"))) else time
+    words = np.empty(size + len(listed), np.int64)
+    words[size - 1], words[size:] = 0, listed
+    _mix(_bits(rows.values), words.view(np.uint16)[: rows.values.size].reshape(len(time), -1))
+    return Block(bank_id, int(time[0]), int(time[-1]), len(time), words)
+
+
+@entry_point
+def _is_even(time: Ints) -> bool:
+    uneven = False
+    for row in range(2, len(time)):
+        uneven |= time[row] - time[row - 1] != time[1] - time[0]
+    return not uneven
+
+
+def add_fingerprints(db: DuckDBPyConnection, block: Block) -> None:
+    facts = (block.bank_id, block.first_us, block.last_us, block.rows, len(block.words))
+    db.execute(
+        f"""INSERT INTO _store.fingerprint_blocks
+        SELECT coalesce(sum(word_count), 0), {", ".join(f"{fact:d}" for fact in facts)}
+        FROM _store.fingerprint_blocks"""
     )
-
-
-def add_fingerprints(db: DuckDBPyConnection, rows: pa.Table) -> None:
-    append(db, "_store.fingerprints", rows)
+    append(db, "_store.fingerprints", table({"word": column(block.words)}))
 
 
 def stored_fingerprints(
@@ -68,7 +93,7 @@ def stored_fingerprints(
     prints = np.zeros((len(tags), len(time)), np.uint16)
     unwatched = np.zeros(prints.shape, bool)
     for bank in stored_banks(db):
-        for times, stored in _blocks(db, bank.bank_id, len(bank.tags), time[0], time[-1]):
+        for times, stored in _blocks(db, bank.bank_id, len(bank.tags), time):
             at = np.minimum(np.searchsorted(time, times), len(time) - 1)
             found = time[at] == times
             for row, tag in enumerate(tags):
@@ -79,20 +104,54 @@ def stored_fingerprints(
     return prints, unwatched
 
 
+def first_time_after(db: DuckDBPyConnection, time_us: int) -> int | None:
+    """The time of the first row that a run took after this one."""
+    found = db.execute(
+        """SELECT bank_id, last_us FROM _store.fingerprint_blocks WHERE last_us > ?
+        ORDER BY first_word LIMIT 1""",
+        [time_us],
+    ).fetchone()
+    if found is None:
+        return None
+    [bank] = (bank for bank in stored_banks(db) if bank.bank_id == found[0])
+    times, _ = next(_blocks(db, bank.bank_id, len(bank.tags), np.array([found[1]])))
+    return int(times[times > time_us][0])
+
+
 def _blocks(
-    db: DuckDBPyConnection, bank_id: int, tags: int, first_us: int, last_us: int
+    db: DuckDBPyConnection, bank_id: int, tags: int, time: Ints
 ) -> Iterator[tuple[Ints, Prints]]:
-    db.execute(
-        """SELECT first_us, last_us, times, prints FROM _store.fingerprints
-        WHERE bank_id = ? AND last_us >= ? AND first_us <= ?""",
-        [bank_id, int(first_us), int(last_us)],
-    )
-    while rows := db.fetchmany(8192):
-        firsts, lasts, listed, blobs = zip(*rows, strict=True)
-        lengths = np.array([len(blob) for blob in blobs]) // (2 * tags)
-        steps = (np.array(lasts) - firsts) // np.maximum(lengths - 1, 1)
-        within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        times = np.repeat(firsts, lengths) + within * np.repeat(steps, lengths)
-        uneven = np.repeat([bool(blob) for blob in listed], lengths)
-        times[uneven] = np.frombuffer(b"".join(listed), np.int64)
-        yield times, np.frombuffer(b"".join(blobs), "<u2").reshape(-1, tags).T
+    """The times and prints of the blocks that reach over any of these times, some at once."""
+    spans = db.execute(
+        """SELECT first_word, word_count, first_us, last_us, row_count
+        FROM _store.fingerprint_blocks WHERE bank_id = ? AND last_us >= ? AND first_us <= ?
+        ORDER BY first_word""",
+        [bank_id, int(time[0]), int(time[-1])],
+    ).fetchall()
+    blocks = np.array(spans, np.int64).reshape(-1, 5)
+    reached = np.searchsorted(time, blocks[:, 2]) < np.searchsorted(time, blocks[:, 3], "right")
+    for _, group in groupby(blocks[reached].tolist(), lambda block: block[0] // _WORDS_FETCHED):
+        near = list(group)
+        start, end = near[0][0], near[-1][0] + near[-1][1]
+        words = db.execute(
+            f"SELECT word FROM _store.fingerprints WHERE rowid >= {start:d} AND rowid < {end:d}"
+        ).fetchnumpy()["word"]
+        if len(words) != end - start:
+            raise TruetagError("the database has lost some fingerprints of its logs: restore it")
+        parts = (
+            _unpack(tags, np.asarray(words)[first - start :][:count], *facts)
+            for first, count, *facts in near
+        )
+        times, prints = zip(*parts, strict=True)
+        yield np.concatenate(times), np.concatenate(prints).T
+
+
+def _unpack(tags: int, words: Ints, first_us: int, last_us: int, rows: int) -> tuple[Ints, Prints]:
+    listed = words[_words_of_prints(tags, rows) :]
+    even = first_us + np.arange(rows) * ((last_us - first_us) // max(rows - 1, 1))
+    prints = words.view(np.uint16)[: rows * tags].reshape(rows, tags)
+    return listed if len(listed) else even, prints
+
+
+def _words_of_prints(tags: int, rows: int) -> int:
+    return -(-tags * rows // _PRINTS_IN_WORD)

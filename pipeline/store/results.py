@@ -9,7 +9,7 @@ from duckdb import DuckDBPyConnection
 from estimator.plant import Plant
 from estimator.samples import Estimates, Verdicts
 from pipeline.store.arrow import append, column, list_column, table, time_column
-from pipeline.store.views import state_column
+from pipeline.store.views import NARROW_SENSORS, state_column
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,10 @@ class StoredRows:
 
 
 def stored_rows(plant: Plant, bank_id: int, estimates: Estimates, verdicts: Verdicts) -> StoredRows:
+    mask = np.int8 if len(plant.sensors) <= NARROW_SENSORS else np.int64
     samples = {
         "time": time_column(estimates.index * plant.period_us),
-        "excluded": column(estimates.excluded),
+        "excluded": column(estimates.excluded.astype(mask, copy=False)),
         "disagreement": column(estimates.disagreement),
     }
     for state, values in zip(plant.states, estimates.x, strict=True):

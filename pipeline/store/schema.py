@@ -89,9 +89,10 @@ _PRIVATE = f"""
 CREATE SCHEMA _store;
 CREATE TABLE _store.format AS SELECT 'truetag' AS product, {VERSION} AS version;
 
--- Sets of tags are bit masks over the bank's sensors. Each bank adds its states as columns.
+-- Sets of tags are bit masks over the bank's sensors. Each bank adds its states as columns,
+-- and widens `excluded` if it must.
 CREATE TABLE _store.estimates (
-    time TIMESTAMPTZ {_PACKED}, excluded BIGINT {_PACKED}, disagreement DOUBLE {RAW}
+    time TIMESTAMPTZ {_PACKED}, excluded TINYINT {RAW}, disagreement DOUBLE {RAW}
 );
 CREATE TABLE _store.windows (
     window_start TIMESTAMPTZ, window_end TIMESTAMPTZ, bank_id INTEGER, status TINYINT,
@@ -118,8 +119,11 @@ CREATE TABLE _store.passes (
     run_id INTEGER, source_ids VARCHAR, hold_us BIGINT, through_us BIGINT, sealed BOOLEAN
 );
 -- Two bytes for each reading taken, to tell a repeat from a rewrite: see fingerprints.py.
-CREATE TABLE _store.fingerprints (
-    first_us BIGINT, last_us BIGINT, bank_id INTEGER, times BLOB {RAW}, prints BLOB {RAW}
+-- Words are only ever appended, so a word's rowid is its place.
+CREATE TABLE _store.fingerprints (word BIGINT {RAW});
+CREATE TABLE _store.fingerprint_blocks (
+    first_word BIGINT, bank_id INTEGER, first_us BIGINT, last_us BIGINT, row_count BIGINT,
+    word_count BIGINT
 );
 
 -- `position` has one row, after the last chunk. `checkpoints` keeps some of its past rows.

@@ -14,6 +14,8 @@ from pipeline.store.schema import RAW, describe, identifier, literal
 
 RESERVED_COLUMNS = ("time", "excluded", "disagreement", "plant")
 
+NARROW_SENSORS = 7  # whose masks fit a signed byte
+
 _Columns = dict[str, tuple[str, str]]  # name: (expression, comment)
 
 
@@ -42,6 +44,8 @@ def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
         stored = identifier(state_column(state))
         db.execute(f"ALTER TABLE _store.estimates ADD COLUMN IF NOT EXISTS {stored} DOUBLE {RAW}")
         columns[state] = (_number(stored), "Secure estimate, from the samples before this one.")
+    if any(len(bank.sensors) > NARROW_SENSORS for bank in banks):
+        db.execute("ALTER TABLE _store.estimates ALTER excluded TYPE BIGINT")
     excluded = _tags(banks[0].sensors, "excluded")
     for bank in banks[1:]:
         later = _tags(bank.sensors, "excluded")
