@@ -2,7 +2,7 @@
 
     python benchmarks/detection.py
 
-Banks are calibrated on 200,000 clean rows and judged on other seeds. It takes about two minutes.
+Banks are calibrated on 200,000 clean rows and judged on other seeds.
 """
 
 from dataclasses import replace

@@ -2,7 +2,7 @@
 
     python benchmarks/paper.py [FOLDER]
 
-The plots go into FOLDER (default docs/images). It takes about a minute.
+The plots go into FOLDER (default docs/images).
 """
 
 import sys

@@ -11,7 +11,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from speed import (
+from speed import run_parts, (
     EXAMPLE,
     REPEATS,
     TRUETAG,
@@ -102,18 +102,5 @@ def accuracy() -> None:
         )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (history, long_incident, large_bank, accuracy)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
-    chosen = parser.parse_args().parts or parts
-    if unknown := set(chosen) - set(parts):
-        parser.error(f"no such part: {', '.join(unknown)}")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name in [name for name in parts if name in chosen]:
-            print(f"\n## {parts[name].__doc__}\n", flush=True)
-            parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, history, long_incident, large_bank, accuracy)

@@ -180,9 +180,10 @@ def linear_plant(p: int, q: int) -> Path:
     return path
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (long_logs, start_up, many_files, reference, growth)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_parts(description: str | None, *offered: Callable[[], None]) -> None:
+    """Run the parts named on the command line, or else all, in a temporary folder."""
+    parts = {part.__name__: part for part in offered}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")
     chosen = parser.parse_args().parts or parts
     if unknown := set(chosen) - set(parts):
@@ -195,4 +196,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, long_logs, start_up, many_files, reference, growth)

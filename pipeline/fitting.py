@@ -6,25 +6,11 @@ from collections.abc import Sequence
 from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import Fit
-from pipeline.logs.find import find_logs
-from pipeline.logs.options import ReadOptions
-from pipeline.logs.reader import open_log
 from pipeline.logs.tags import tag_key
 from pipeline.plant_file import spell_period
 from pipeline.text import aligned
 
 _MOST_LISTED = 20
-
-
-def tags_in_logs(patterns: Sequence[str], options: ReadOptions) -> list[str]:
-    """Every tag of the logs, spelt as the first file that has it spells it."""
-    tags: dict[str, str] = {}
-    for path in find_logs(patterns):
-        for tag in open_log(path, options).tags:
-            tags.setdefault(tag_key(tag), tag)
-    if not tags:
-        raise InputError(f"{', '.join(patterns)}: no log with tags there. Check the path.")
-    return list(tags.values())
 
 
 def choose_tags(

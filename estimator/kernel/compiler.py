@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -100,6 +101,11 @@ def _sources() -> bytes:
     return b"".join(source.read_bytes() for source in sources if source.name.endswith(".py"))
 
 
+@cache
+def _announce() -> None:
+    logging.getLogger("truetag").info("Compiling the observers' loop. It is kept for next time.")
+
+
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
@@ -108,12 +114,15 @@ class _QuickCache(FunctionCache):
     """Loads without first importing all that Numba could compile, which takes half a second."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = None
         try:
-            return self._load_overload(signature, context)
+            loaded = self._load_overload(signature, context)
         except Exception:  # a crash or a full disk left it damaged: compile it again
             with suppress(OSError):
                 self.flush()
-            return None
+        if loaded is None:
+            _announce()
+        return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):

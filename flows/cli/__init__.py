@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -46,8 +47,12 @@ def _options(
 
 
 def console() -> None:
-    """The `truetag` program. Collecting garbage would take a quarter of a short run."""
-    gc.set_threshold(200_000, 50, 50)
+    """The `truetag` program: `main`, with the settings that belong to a whole process."""
+    gc.set_threshold(200_000, 50, 50)  # collecting garbage would take a quarter of a short run
+    notes = logging.getLogger("truetag")
+    notes.addHandler(logging.StreamHandler())
+    notes.setLevel(logging.INFO)
+    notes.propagate = False
     try:
         main()
     finally:

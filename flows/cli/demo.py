@@ -27,7 +27,6 @@ def command(
     from pipeline.trials.scores import score_database
 
     complain("Simulating an hour of a plant with four sensors, and five attacks on them.")
-    complain("The first time, this also compiles the observer bank, which takes half a minute.")
     demo.prepare_demo(folder)
     database = folder / demo.DATABASE
     request = RunRequest(folder / demo.BANK, (str(folder / demo.LOG),), database)

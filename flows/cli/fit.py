@@ -56,8 +56,8 @@ def command(
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
     from pipeline.atomic import refuse_to_overwrite
-    from pipeline.fitting import choose_tags, describe_fit, parse_tolerances, tags_in_logs
-    from pipeline.intake.load import load_logs
+    from pipeline.fitting import choose_tags, describe_fit, parse_tolerances
+    from pipeline.intake.load import load_logs, tags_in_logs
     from pipeline.logs.find import find_logs
     from pipeline.plant_file import parse_period, write_plant
 

@@ -37,8 +37,7 @@ def command(
 ) -> None:
     """Add attacks to a copy of a log, with a truth file."""
     from pipeline.atomic import refuse_to_overwrite
-    from pipeline.fitting import tags_in_logs
-    from pipeline.intake.load import load_logs
+    from pipeline.intake.load import load_logs, tags_in_logs
     from pipeline.logs.find import find_logs
     from pipeline.trials.injection import inject
 

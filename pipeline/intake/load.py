@@ -19,6 +19,7 @@ from pipeline.logs.find import find_logs
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
+from pipeline.logs.tags import tag_key
 
 MAX_VALUES = 250_000_000  # 2 GB
 _ROWS_FOR_PERIOD = 50_000
@@ -74,6 +75,17 @@ def load_logs(
     )
     warnings = [period_complaint(sources, period_us, hold_us), *map(reader_complaint, sources)]
     return GriddedLog(chunk, period_us, counts, [*filter(None, warnings), *counts.remarks()])
+
+
+def tags_in_logs(patterns: Sequence[str], options: ReadOptions) -> list[str]:
+    """Every tag of the logs, spelt as the first file that has it spells it."""
+    tags: dict[str, str] = {}
+    for path in find_logs(patterns):
+        for tag in open_log(path, options).tags:
+            tags.setdefault(tag_key(tag), tag)
+    if not tags:
+        raise InputError(f"{', '.join(patterns)}: no log with tags there. Check the path.")
+    return list(tags.values())
 
 
 def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:

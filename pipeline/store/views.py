@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from duckdb import DuckDBPyConnection
 
-from estimator.errors import InputError
 from estimator.samples import Basis, Status
 from pipeline.store.banks import StoredBank
 from pipeline.store.schema import RAW, describe, identifier, literal
-
-RESERVED_COLUMNS = ("time", "excluded", "disagreement", "plant")
 
 NARROW_SENSORS = 7  # whose masks fit a signed byte
 
@@ -39,8 +36,6 @@ def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     # DuckDB ignores the case of ASCII letters only, and so does bytes.lower.
     states = {state.encode().lower(): state for bank in banks for state in bank.states}
     for state in states.values():
-        if state.lower() in RESERVED_COLUMNS:
-            raise InputError(f"states: {state!r} is a column of `estimates`; rename the state")
         stored = identifier(state_column(state))
         db.execute(f"ALTER TABLE _store.estimates ADD COLUMN IF NOT EXISTS {stored} DOUBLE {RAW}")
         columns[state] = (_number(stored), "Secure estimate, from the samples before this one.")
