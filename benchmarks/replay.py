@@ -5,13 +5,10 @@
 Times are the median of three, with --no-prefect. It needs about 2 GB in the temporary folder.
 """
 
-import argparse
-import contextlib
 import json
-import tempfile
 from pathlib import Path
 
-from speed import run_parts, (
+from speed import (
     EXAMPLE,
     REPEATS,
     TRUETAG,
@@ -19,6 +16,7 @@ from speed import run_parts, (
     linear_plant,
     measure,
     median,
+    run_parts,
     simulated,
 )
 

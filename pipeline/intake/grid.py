@@ -134,11 +134,13 @@ class Grid:
         tally = np.zeros(5, np.int64)
         silent = np.empty((0, 0), bool) if rows.silent is None else rows.silent
         # One array layout, so that the loop is compiled once.
-        cells = (
-            np.require(part, requirements=("C", "W")) for part in (rows.time, rows.values, silent)
-        )
+        time = np.require(rows.time, None, ("C", "W"))
+        values = np.require(rows.values, None, ("C", "W"))
+        silent = np.require(silent, None, ("C", "W"))
         hold = hold_us // self.period_us
-        count = kernel.place_rows(memory, self.period_us, hold, *cells, seal, index, samples, tally)
+        count = kernel.place_rows(
+            memory, self.period_us, hold, time, values, silent, seal, index, samples, tally
+        )
         counts = Counts(
             samples=count,
             rows_off_grid=int(tally[kernel.OFF_GRID]),
