@@ -34,13 +34,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             return file.read(limit)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}): check the path") from None
+        raise InputError(
+            f"cannot be read ({error.strerror}): check the path, and the order of the arguments"
+        ) from None
 
 
 def read_text(path: Path, limit: int) -> str:
     """Text as editors save it: with or without a byte-order mark, with any line ends."""
     data = read_bytes(path, limit)
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if not wide and b"\0" in data[:4096]:
+        raise InputError("is not a text file: check the path, and the order of the arguments")
     try:
         return re.sub("\r+\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError as error:
@@ -51,6 +55,8 @@ def read_text(path: Path, limit: int) -> str:
 def read_toml(path: Path, *, quote: bool = False) -> dict[str, Any]:
     """With `quote`, an error shows the line. Leave it off for a file that may hold a secret."""
     text = read_text(path, MAX_TOML_BYTES)
+    if text.lstrip().startswith("{"):
+        raise InputError("is JSON, as a bank is: give the TOML file here")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

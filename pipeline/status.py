@@ -16,6 +16,7 @@ INCIDENT_OPEN = 3
 NEEDS_ATTENTION = 4
 
 _FORMAT = 1
+_LACKING_WINDOWS = 10  # so that an odd bad reading does not wake anyone
 
 
 class _Run(NamedTuple):
@@ -30,6 +31,7 @@ class Health:
     runs: list[_Run]  # the last two, latest first
     summary: Summary  # of the latest
     last_sample_us: int | None
+    lacking: list[str]  # tags that were missing in each of the last few windows
     backlogs: list[Backlog]
     now_us: int
     max_age_us: int | None
@@ -59,6 +61,10 @@ class Health:
             problems.append("the data lies in the future: check the clocks and --timezone")
         if summary.latest and summary.latest.status == "no_data":
             problems.append("the last window had too little data to be judged")
+        if self.lacking:
+            problems.append(
+                f"missing in each of the last {_LACKING_WINDOWS} windows: {', '.join(self.lacking)}"
+            )
         if summary.files_unreadable:
             problems.append(f"files that cannot be read: {summary.files_unreadable:,}")
         if summary.rows_late or summary.rows_rewritten:
@@ -137,8 +143,15 @@ def read_health(path: Path, max_age_us: int | None) -> Health:
             "SELECT run_id, epoch_us(started), outcome, error FROM runs ORDER BY 1 DESC LIMIT 2"
         ).fetchall()
         [(last_sample,)] = db.execute("SELECT epoch_us(max(last_time)) FROM runs").fetchall()
+        lacking = db.execute(f"""
+            SELECT tag FROM (SELECT unnest(missing) AS tag FROM (
+                SELECT missing FROM windows ORDER BY window_end DESC LIMIT {_LACKING_WINDOWS})
+            ) GROUP BY tag HAVING count(*) = {_LACKING_WINDOWS} ORDER BY tag""").fetchall()
         owed = backlogs(db)
         if not runs:
             raise TruetagError(f"{path}: no run has started on it yet")
         summary = summarise(path, runs[0][0])  # in this block, so that no run writes in between
-    return Health([_Run(*run) for run in runs], summary, last_sample, owed, now_us(), max_age_us)
+    tags = [tag for (tag,) in lacking]
+    return Health(
+        [_Run(*run) for run in runs], summary, last_sample, tags, owed, now_us(), max_age_us
+    )

@@ -21,6 +21,7 @@ def test_the_released_signatures_still_work():
     assert parameters(truetag.simulate)[:3] == ["plant", "rows", "seed"]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_the_example_finds_the_liar():
     results = runpy.run_path(str(Path(__file__).parent.parent / "examples/find_the_liar.py"))[
         "results"
@@ -31,6 +32,13 @@ def test_the_example_finds_the_liar():
         3,
         6,
     )
+
+
+def test_a_path_is_no_plant_and_a_plant_is_no_bank(example_bank):
+    with pytest.raises(truetag.InputError, match="use read_plant"):
+        truetag.design("plant.toml")
+    with pytest.raises(truetag.InputError, match="use design or read_bank"):
+        truetag.analyse(example_bank.plant, truetag.simulate(example_bank.plant, 10))
 
 
 def test_arrow_and_pandas_give_the_estimates_of_the_equations(example_bank):

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
@@ -54,6 +55,7 @@ def read_bank(path: Location) -> Bank:
 
 
 def write_bank(bank: Bank, path: Location) -> None:
+    _require(bank, Bank, "design or read_bank")
     bank_file.write_bank(bank, Path(path))
 
 
@@ -65,6 +67,7 @@ def design(
     timezone: str | None = None,
 ) -> Bank:
     """Design the plant's observers, and calibrate them if a table without attacks is given."""
+    _require(plant, Plant, "read_plant")
     if false_alarm_rate is not None:
         plant = replace(plant, false_alarm_rate=false_alarm_rate)
     bank = design_bank(plant, note=_warn)
@@ -90,13 +93,14 @@ def analyse(bank: Bank, table: Table, *, timezone: str | None = None) -> Results
         with reading(database) as db:
             db.execute("SET TimeZone = 'UTC'")
             queries = (f"FROM {view.name} ORDER BY ALL" for view in fields(Results))
-            return Results(*(db.execute(query).to_arrow_table() for query in queries))
+            return Results(*(db.sql(query).to_arrow_table() for query in queries))
 
 
 def simulate(plant: Plant, rows: int, *, seed: int = 0) -> pa.Table:
     """An honest log from the plant's model, starting on 2026-01-01."""
-    if rows < 1:
-        raise InputError(f"rows is {rows}: give 1 or more")
+    _require(plant, Plant, "read_plant")
+    if not isinstance(rows, Integral) or rows < 1:
+        raise InputError(f"rows is {rows!r}: give an integer, 1 or more")
     with TemporaryDirectory() as folder:
         path = Path(folder, "log.parquet")
         write_simulation(path, plant, rows, seed, parse_time("2026-01-01"))
@@ -119,6 +123,11 @@ def _as_log(table: Table) -> Iterator[Path]:
             yield path
         except InputError as error:
             raise InputError(str(error).replace(str(path), "the table")) from None
+
+
+def _require(given: object, kind: type, source: str) -> None:
+    if not isinstance(given, kind):
+        raise InputError(f"a {kind.__name__} is needed, not {type(given).__name__}: use {source}")
 
 
 def _warn(message: str) -> None:

@@ -20,7 +20,8 @@ def command(
             metavar='"TAG KIND [SIZE] FROM TO"',
             help="KIND is bias, drift, noise or scale, with a SIZE; or freeze or replay. FROM and "
             "TO (exclusive) are times such as 2026-03-01T12:00, or count from the log's start, "
-            'such as 90min. Repeatable. Example: "y3 bias 4 10min 20min".',
+            'such as 90min. Repeatable. Example: "y3 bias 4 10min 20min". '
+            "Put a tag with spaces in single quotes.",
         ),
     ],
     output: Annotated[

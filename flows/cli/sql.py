@@ -31,6 +31,8 @@ def command(
     from pipeline.store.query import answer
     from pipeline.store.render import TABLE_ROWS, write_csv, write_json, write_table
 
+    if Path(query[:200]).suffix == ".duckdb" and " " not in query:
+        raise InputError(f'{query}: is no query. Write truetag sql DB "QUERY", in that order.')
     first = Path(databases[0])
     alone = len(databases) == 1 and first.is_file() and first.suffix != ".toml"
     # The result is set aside first: a slow pager must not keep a run out of the database.

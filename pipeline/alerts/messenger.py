@@ -26,7 +26,7 @@ class Messenger(Destination):
         if service is None or not self._apprise.add(service):
             raise InputError(
                 "is neither http(s)://, alertmanager://, syslog://, file:// nor a URL that apprise "
-                "accepts. Check it with `apprise --dry-run`"
+                "accepts. Write a file as file:NAME, or check the URL with `apprise --dry-run`"
             )
         # In some services even the host's place is taken by a token.
         super().__init__(url, str(service.service_name))

@@ -38,8 +38,8 @@ class Counts:
             (self.values_held, "Values held from an earlier reading: {:,}."),
             (
                 self.values_missing,
-                "Values missing or bad: {:,}. If a tag is logged slowly or only on change, "
-                "use --hold.",
+                "Values missing or bad: {:,}. A tag that is logged slowly or only on change needs "
+                "--hold; one that was renamed needs its old name.",
             ),
             (self.samples_absent, "Samples in gaps, without any row: {:,}."),
         )

@@ -34,7 +34,10 @@ def find_logs(patterns: Iterable[str | Path]) -> list[Path]:
         elif any(mark in str(pattern) for mark in "*?["):
             found += sorted(_logs_matching(str(Path(pattern).expanduser())))
         else:
-            raise InputError(f"{pattern}: no such file or folder. Check the path.")
+            raise InputError(
+                f"{pattern}: no such file or folder. Check the path; "
+                "a flag takes several names as A,B,C."
+            )
     return [Path(name) for name in dict.fromkeys(map(os.path.abspath, found))]
 
 

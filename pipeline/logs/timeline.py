@@ -20,7 +20,7 @@ from pipeline.logs.survey import SCAN_ROWS, row_labels
 from pipeline.logs.table import Batch, Table
 
 NO_TIME = "no readable time"
-UNPLACED = "in the hour that the clocks repeat, and nothing shows which time round"
+UNPLACED = "in the hour that the clocks repeat, with no sign of which time round: export in UTC"
 
 
 class Timeline:

@@ -66,7 +66,7 @@ def _incident(db: DuckDBPyConnection, record: Record, incident: int) -> tuple[Sp
     query = "SELECT epoch_us(started), epoch_us(ended) FROM incidents WHERE incident_id = ?"
     found = db.execute(query, [incident]).fetchone() if 0 < incident <= count else None
     if found is None:
-        remedy = f"Give 1 to {count}." if count else "It has none; give --from and --to instead."
+        remedy = f"The last is {count}." if count else "It has none; give --from and --to instead."
         raise InputError(f"{record.path}: has no incident {incident}. {remedy}")
     started, ended = found
     return Span(started, record.end_us if ended is None else ended), ended is None

@@ -16,6 +16,7 @@ from pipeline.logs.options import ReadOptions
 from pipeline.run.horizon import is_recent
 from pipeline.run.overlap import compare_with_history
 from pipeline.run.request import RunRequest, Watcher
+from pipeline.run.zones import zone_complaint
 from pipeline.store import sources as records
 from pipeline.store.banks import stored_banks
 from pipeline.store.checkpoints import position
@@ -67,6 +68,9 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     if point.next_us == bank.since_us:  # the bank has not had a sample yet
         unchanged = [s.source for s in waiting if s.source_id not in changes.statuses]
         _check_first_logs(request, grid, changes, [*unchanged, *fresh])
+    read_before = [file for file in known.values() if file.status not in UNUSABLE]
+    before = ReadOptions.from_json(max(read_before).options) if read_before else None
+    about_zone = zone_complaint(fresh, request.options, before)
     if changes.arrivals or changes.statuses or changes.touched:
         _record(request.db, run_id, changes)
     _check_something_is_usable(request, paths, changes, first_run=not point.samples)
@@ -77,6 +81,7 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         *(problem for _, problem in changes.statuses.values()),
         *(arrival.problem for arrival in changes.arrivals),
         period_complaint(fresh, grid.period_us, request.hold_us),
+        about_zone,
     ):
         if warning:
             watcher.warning(warning)

@@ -8,7 +8,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
-from estimator.errors import InputError
+from estimator.errors import InputError, blaming
 from estimator.state import State
 from pipeline.bank_file import MAX_BYTES, bank_from_json, bank_to_json
 from pipeline.documents import read_bytes
@@ -30,10 +30,8 @@ class BankFile:
 
 def read_bank_file(path: Path) -> BankFile:
     """Read a bank once, so that what is hashed, stored and run is one and the same."""
-    try:
+    with blaming(path):
         data = read_bytes(path, MAX_BYTES)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     text = data.decode("utf-8-sig", errors="replace")
     return BankFile(_parsed(text, str(path)), text, hashlib.sha256(data).hexdigest())
 

@@ -52,7 +52,10 @@ def _parse_attack(spec: str, log: GriddedLog, tags: Sequence[str]) -> Attack:
     try:
         tag, name, *size, since, until = shlex.split(spec)
         if name not in tuple(Kind):
-            raise InputError(f"{name!r} is no kind of attack: choose from {', '.join(Kind)}")
+            raise InputError(
+                f"{name!r} is no kind of attack: choose from {', '.join(Kind)}, "
+                "and put a tag with spaces in single quotes"
+            )
         kind, known = Kind(name), {tag_key(tag): tag for tag in tags}
         amount = float(size[0]) if size else 0.0
         if len(size) != kind.has_size or math.isnan(amount):

@@ -80,3 +80,12 @@ def test_no_data_yet_and_then_blind(site, status):
 def test_a_missing_database_is_bad_input(site, truetag):
     assert truetag("status", site.db).code == 2
     assert not site.db.exists()
+
+
+def test_a_tag_that_has_vanished_is_a_problem_but_an_odd_bad_reading_is_not(site, status):
+    values = readings().copy()
+    values[4, 1450] = values[2, 500:] = np.nan
+    site.write("all", values=values)
+    site.run()
+    code, report = status()
+    assert (code, report["problems"]) == (4, ["missing in each of the last 10 windows: y2"])

@@ -76,6 +76,8 @@ def test_files_from_other_editors(tmp_path, encoding, line_end):
         ('"100ms"', '"100"', "period is '100': give a number and one of"),
         ('"example"', '""', "name is empty"),
         ("period =", "period\u00a0=", r"line 3.*period\\xa0="),
+        ("# Examples", "{ Examples", "is JSON"),
+        ("# Examples", "\0 Examples", "not a text file"),
         ("[model]", "[model", "not valid TOML.*line 8"),
         ("name =", "format = 2\nfuture = 1\nname =", "format 2.*newer truetag"),
     ],

@@ -13,6 +13,7 @@ from pipeline.logs.errors import AmbiguousLogError
 from pipeline.logs.table import Table, excerpt
 from pipeline.logs.zones import parse_zone
 
+ASSUMED_UTC = "UTC, assumed: the file names none (--timezone changes this)"
 FIRST, SECOND, UNKNOWN = 0, 1, -1  # which time round the repeated hour a row is in
 _QUARTER_HOUR_US = 900_000_000  # every zone changes its clocks on a multiple of this
 _IN_NAME = re.compile(
@@ -48,7 +49,7 @@ def choose_zone(table: Table, time_name: str, given: str | None) -> tuple[tzinfo
             f"{table.path}: the time zone {excerpt(stated)} is not one that truetag knows."
             " Give --timezone, such as Europe/Berlin."
         )
-    return UTC, "UTC, assumed: the file names none (--timezone changes this)"
+    return UTC, ASSUMED_UTC
 
 
 def offsets_us(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
