@@ -14,7 +14,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 clean:
 	rm -rf .venv truetag-demo dist
@@ -32,5 +32,5 @@ $(BIN)/python:
 
 # An old client, to show that it opens our databases.
 .venv/old-duckdb: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: --target $@ \
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts --only-binary :all: --target $@ \
 		"duckdb==1.0.0; python_version < '3.13'" "duckdb==1.*; python_version >= '3.13'"

@@ -6,6 +6,8 @@ import io
 import os
 import platform
 import re
+import signal
+import threading
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import asdict
@@ -30,6 +32,29 @@ from pipeline.alerts.audience import Audience, audience_of
 from pipeline.run.request import RunRequest
 
 _POLL_SECONDS = 2
+_STOP_SECONDS = 20
+
+
+class _Runner(Runner):
+    """Stops on Ctrl-C as it does on SIGTERM, and insists if that takes too long.
+
+    asyncio's own Ctrl-C only cancels the runner once, and can leave it hanging as a run ends.
+    """
+
+    interrupted = False
+    deadline: threading.Timer | None = None
+
+    def handle_sigterm(self, *arguments: object, **_: object) -> None:
+        self.interrupted |= self.deadline is None and arguments[0] == signal.SIGINT
+        insisting = self.deadline is not None
+        if self.deadline:
+            self.deadline.cancel()
+        self.deadline = threading.Timer(_STOP_SECONDS, os.kill, (os.getpid(), signal.SIGINT))
+        self.deadline.daemon = True
+        self.deadline.start()
+        if insisting or not self.started:
+            raise KeyboardInterrupt
+        super().handle_sigterm()
 
 
 def serve_plant(
@@ -37,9 +62,9 @@ def serve_plant(
 ) -> None:
     """Run now, and then on the schedule, until SIGTERM or Ctrl-C. `ready` is given its name."""
     name = _deployment_name(request)
+    runner = _Runner(name, query_seconds=_POLL_SECONDS, limit=1)
 
     async def serve() -> None:
-        runner = Runner(name, query_seconds=_POLL_SECONDS, limit=1)
         deployment_id = await runner.aadd_flow(
             scheduled_run,
             schedule=schedule,
@@ -53,6 +78,7 @@ def serve_plant(
 
     # Secrets reach each run through its environment, which Prefect's server does not see.
     with environment({NOTIFY_VARIABLE: " ".join(audience.urls)}):
+        before = signal.signal(signal.SIGINT, runner.handle_sigterm)
         try:
             with redirect_stdout(io.StringIO()):  # where the runner prints tracebacks
                 asyncio.run(serve())
@@ -60,6 +86,12 @@ def serve_plant(
             raise TruetagError(
                 "the Prefect server stopped answering. Nothing is lost: start serving again."
             ) from error
+        finally:
+            signal.signal(signal.SIGINT, before)
+            if runner.deadline:
+                runner.deadline.cancel()
+    if runner.interrupted:
+        raise KeyboardInterrupt
 
 
 @flow(name=FLOW_NAME, persist_result=False)

@@ -54,7 +54,7 @@ def _parse_row(header: list[str], row: list[str]) -> Truth:
     first_us, last_us = parse_time(cells["start"]), parse_time(cells["end"])
     if last_us < first_us:
         raise InputError("the attack ends before it starts: correct its times")
-    tags = next(csv.reader([cells["falsified"]], delimiter=" "))
+    tags = next(csv.reader([re.sub(r"\s", " ", cells["falsified"])], delimiter=" "))
     return Truth(cells["id"], first_us, last_us, tuple(filter(None, tags)))
 
 

@@ -1,8 +1,12 @@
+import asyncio
 import os
 import signal
 
 import pytest
 
+from flows.session import prefect_session
+from pipeline.alerts.audience import Audience
+from pipeline.run.request import RunRequest
 from tests.flows.test_run import LOOPBACK, history, is_gone
 from tests.pipeline.run.site import BANK
 from tests.waiting import eventually
@@ -52,6 +56,26 @@ def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
         True
     ]
     assert "Traceback" not in serve.output
+
+
+@pytest.mark.server
+def test_a_runner_that_will_not_stop_is_interrupted(site, prefect_api, monkeypatch):
+    async def deaf(runner):
+        runner.started, runner._loop = True, asyncio.get_running_loop()
+        signal.raise_signal(signal.SIGINT)
+        await asyncio.sleep(60)
+        raise AssertionError("it was left running")
+
+    with prefect_session(), pytest.raises(KeyboardInterrupt):
+        from prefect.schedules import Cron
+
+        from flows import schedule
+
+        monkeypatch.setattr(schedule, "_STOP_SECONDS", 0.1)
+        monkeypatch.setattr(schedule._Runner, "start", deaf)
+        monkeypatch.setattr(schedule._Runner, "execute_in_background", lambda *_: None)
+        request = RunRequest(BANK, (str(site.logs),), site.db)
+        schedule.serve_plant(request, Audience(), Cron("0 0 1 1 *"), lambda name: None)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ def test_any_tag_survives_and_none_becomes_a_formula(tmp_path):
 
 
 def test_a_spreadsheet_s_version(tmp_path):
-    text = "ID;Start;End;Falsified\r\n\r\n7;2026-01-01 13:00+01:00;2026-01-01 12:00;a  b\r\n;;;\r\n"
+    text = (
+        "ID;Start;End;Falsified\r\n\r\n7;2026-01-01 13:00+01:00;2026-01-01 12:00;a \xa0b\r\n;;;\r\n"
+    )
     (tmp_path / "truth.csv").write_text(text, encoding="utf-8-sig")
     assert read_truth(tmp_path / "truth.csv") == [Truth("7", NOON, NOON, ("a", "b"))]
 
