@@ -29,7 +29,7 @@ def test_the_printed_command_reproduces_the_findings(site, truetag, no_prefect_a
     [
         ([], "either --incident"),
         (["--incident", 1, "--to", "2024-01-01"], "either --incident"),
-        (["--incident", 10**30], "Give 1 to 1"),
+        (["--incident", 10**30], "The last is 1"),
         (["--from", "yesterday"], "is not a time"),
         (["--from", "2024-01-02", "--to", "2024-01-01"], "is not before"),
         (["--from", "2024-01-01"], "samples run from 2023-11-14"),
