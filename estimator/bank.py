@@ -36,7 +36,7 @@ class Bank:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return bounds_of(self.plant, self.observers)
+        return bounds_of(self.dynamics)
 
     def _check_shapes(self) -> None:
         if [observer.sensors for observer in self.observers] != bank_subsets(self.plant):

@@ -5,14 +5,12 @@ all, plus a free part left over from its start. The kernel tracks a bound on the
 P-norm, called the slack, which shrinks by `decay` each sample.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimator.arrays import Floats
 from estimator.certificate import ErrorDynamics
-from estimator.observer import Observer
 from estimator.plant import Plant
 from estimator.subsets import count_judges
 
@@ -46,14 +44,14 @@ def listening_samples(plant: Plant) -> int:
     return len(plant.states) + 2
 
 
-def bounds_of(plant: Plant, observers: Sequence[Observer]) -> Bounds:
+def bounds_of(everyone: ErrorDynamics) -> Bounds:
+    plant = everyone.plant
     n, p, q = len(plant.states), len(plant.sensors), plant.max_attacked
-    everyone = ErrorDynamics.of(plant, observers)
     channels = everyone.reads.sum(axis=1) + np.count_nonzero(plant.disturbance)
     radius = np.sqrt(channels * everyone.level(plant.noise, plant.disturbance)) * _ROUNDING
     error = radius * everyone.extent
 
-    judges = ErrorDynamics.of(plant, observers[: count_judges(plant)])
+    judges = everyone.only(np.arange(len(error)) < count_judges(plant))
     outputs = np.vstack([plant.C, np.eye(n)])
     reach = np.linalg.norm(outputs @ judges.inverse_root, axis=2)
     ellipsoid = reach * radius[: len(reach), None]

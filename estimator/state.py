@@ -36,7 +36,7 @@ class State:
 
     @classmethod
     def succeeding(cls, bank: Bank, old_plant: Plant, old: "State") -> "State":
-        """A cold start on another bank, which keeps the position and any open incident.
+        """A cold start on another bank of the same period, keeping the position and any incident.
 
         An accused sensor that the new bank lacks is dropped from the standing verdict.
         """
@@ -52,7 +52,7 @@ class State:
         unexplained = before["status"] == Status.UNEXPLAINED
         q = plant.max_attacked
         now["size"] = q + 1 if unexplained else min(before["size"], q + 1)
-        last_index = old.last_index * old_plant.period_us // plant.period_us
+        last_index = old.last_index
         start = (last_index + 1) // plant.window * plant.window
         now["last_index"], now["window_start"] = last_index, start
         now["rows"], now["cold"], now["outage"] = last_index + 1 - start, 1, 1

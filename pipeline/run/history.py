@@ -22,9 +22,6 @@ class History:
     sources: dict[int, StoredSource]
     starts: dict[int, Checkpoint]  # by bank
 
-    def first_checkpoint(self, bank_id: int) -> Checkpoint:
-        return self.starts[bank_id]
-
     def sources_between(self, first_us: int, last_us: int) -> list[StoredSource]:
         """The sources that runs merged for this span of time."""
         found, after = {}, first_us
