@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.attacks import Attack, Kind, falsify
 from estimator.bank import Bank
-from estimator.calibration import calibrate
+from estimator.detectors.consistency.calibration import calibrate
+from estimator.observers.subsets import mask_of
 from estimator.samples import Chunk, Status, Verdicts
-from estimator.simulation import simulate
 from estimator.state import State
 from estimator.step import step
-from estimator.subsets import mask_of
-from pipeline.bank_file import read_bank
-from pipeline.examples import example_path
+from estimator.trials.attacks import Attack, Kind, falsify
+from estimator.trials.simulation import simulate
+from pipeline.files.bank_file import read_bank
+from pipeline.files.examples import example_path
 
 WINDOWS = (50, 100, 200)
 SPELL, SPELLS = 20, 100  # an attack is on for 20 windows and off for 20, a hundred times

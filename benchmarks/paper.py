@@ -16,11 +16,11 @@ from estimator.arrays import Floats
 from estimator.bank import Bank
 from estimator.design import design_bank
 from estimator.samples import Chunk, Estimates, Verdicts
-from estimator.simulation import Simulation, simulate
 from estimator.state import State
 from estimator.step import step
-from pipeline.examples import example_path
-from pipeline.plant_file import read_plant
+from estimator.trials.simulation import Simulation, simulate
+from pipeline.files.examples import example_path
+from pipeline.files.plant_file import read_plant
 
 RUNS, SAMPLES = 100, 1000
 SIZES, WINDOWS = (1, 2.5, 10), (50, 100, 200)

@@ -20,11 +20,11 @@ import numpy as np
 import pandas as pd
 
 from estimator.arrays import Floats
+from estimator.observers.subsets import mask_of
 from estimator.samples import Status
-from estimator.scoring import JudgedWindows, Score, TrueAttack, score
-from estimator.subsets import mask_of
+from estimator.trials.scoring import JudgedWindows, Score, TrueAttack, score
 from flows.cli import app
-from pipeline.examples import example_path
+from pipeline.files.examples import example_path
 from pipeline.trials.scores import score_database
 from pipeline.trials.truth import read_truth
 

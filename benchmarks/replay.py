@@ -69,10 +69,10 @@ def accuracy() -> None:
     import numpy as np
 
     from estimator.samples import Chunk
-    from estimator.simulation import simulate
-    from pipeline.plant_file import read_plant
+    from estimator.trials.simulation import simulate
+    from pipeline.files.plant_file import read_plant
+    from pipeline.investigation import replay
     from pipeline.replay.request import ReplayRequest
-    from pipeline.replay.stages import replay
     from pipeline.run.request import RunRequest, Watcher
     from pipeline.run.stages import run_stages
     from pipeline.trials.writing import write_log

@@ -134,10 +134,10 @@ def reference() -> None:
     import numpy as np
 
     from estimator.samples import Chunk
-    from estimator.simulation import simulate
     from estimator.state import State
     from estimator.step import step
-    from pipeline.bank_file import read_bank
+    from estimator.trials.simulation import simulate
+    from pipeline.files.bank_file import read_bank
     from tests.estimator.reference import reference_estimator
 
     def rate(rows: int, work: Callable[[], object]) -> float:

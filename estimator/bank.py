@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.bounds import Bounds, bounds_of
-from estimator.certificate import ErrorDynamics
+from estimator.detectors.consistency.thresholds import Calibration
 from estimator.errors import InputError
-from estimator.observer import Observer
-from estimator.plant import Plant
-from estimator.subsets import bank_subsets, count_hypotheses
-from estimator.thresholds import Calibration
+from estimator.model.plant import Plant
+from estimator.observers.bounds import Bounds, bounds_of
+from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.observer import Observer
+from estimator.observers.subsets import bank_subsets, count_hypotheses
 
 _GAIN_ROUNDING = 1e-4  # another machine's linear algebra may give other last digits
 

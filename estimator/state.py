@@ -11,9 +11,9 @@ from estimator.bank import Bank
 from estimator.errors import InputError
 from estimator.kernel.memory import NEVER, Memory, fresh_memory
 from estimator.kernel.tables import Tables, tables_of
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.subsets import mask_of, names_in
 from estimator.samples import Status
-from estimator.subsets import mask_of, names_in
 
 FORMAT = 1
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from estimator.arrays import Ints
 from estimator.bank import Bank
+from estimator.detectors.consistency.suspects import rank_suspects
 from estimator.kernel.loop import run_chunk
 from estimator.kernel.memory import VERDICT, Output, fresh_scratch
+from estimator.observers.subsets import count_hypotheses
 from estimator.samples import Chunk, Estimates, Verdicts
 from estimator.state import State, tables_for
-from estimator.subsets import count_hypotheses
-from estimator.suspects import rank_suspects
 
 
 def step(

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from flows.server import GRACE_SECONDS
-from pipeline.atomic import replacing
+from pipeline.files.atomic import replacing
 
 
 def _serve(*, scheduling: bool) -> None:

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from estimator.calibration import calibrate
 from estimator.design import design_bank
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.samples import Chunk
-from estimator.simulation import simulate
+from estimator.trials.simulation import simulate
 from flows.cli import main
-from pipeline.bank_file import read_bank
-from pipeline.examples import example_path
-from pipeline.plant_file import read_plant
+from pipeline.files.bank_file import read_bank
+from pipeline.files.examples import example_path
+from pipeline.files.plant_file import read_plant
 
 
 def calibrated_on_simulation(bank, rows):

@@ -6,7 +6,7 @@ These names are the public Python API, and keep working in every later release. 
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 from truetag.api import Results, analyse, design, read_bank, read_plant, simulate, write_bank
 
 __all__ = [

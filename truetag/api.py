@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from estimator.bank import Bank
-from estimator.calibration import calibrate
 from estimator.design import design_bank
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.errors import InputError
-from estimator.plant import Plant
-from pipeline import bank_file, plant_file
+from estimator.model.plant import Plant
+from pipeline.files import bank_file, plant_file
 from pipeline.intake.load import load_logs
 from pipeline.logs.options import ReadOptions
 from pipeline.run.request import RunRequest, Watcher

@@ -8,13 +8,13 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.bank import Bank
-from estimator.certificate import ErrorDynamics
 from estimator.design.decay import Solver, search_decay
 from estimator.design.riccati import resolution, solve_riccati
 from estimator.errors import InputError
-from estimator.observer import Observer
-from estimator.plant import Plant
-from estimator.subsets import Subset, bank_subsets, spell_subsets
+from estimator.model.plant import Plant
+from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.observer import Observer
+from estimator.observers.subsets import Subset, bank_subsets, spell_subsets
 
 Progress = Callable[[int, int], None]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.certificate import ErrorDynamics
+from estimator.observers.certificate import ErrorDynamics
 
 Solver = Callable[[Flags, Floats], ErrorDynamics]
 

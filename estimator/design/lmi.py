@@ -11,9 +11,9 @@ import cvxpy as cp
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.certificate import ErrorDynamics
 from estimator.design.riccati import resolution, solve_riccati
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.certificate import ErrorDynamics
 
 _MARGIN = 1e-4  # asked of the solver, so that the inequality is strict on the rounded gains
 _LARGEST_P = 1e7  # a state that no noise reaches would otherwise get an infinite weight

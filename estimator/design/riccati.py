@@ -9,8 +9,8 @@ matrix products, where a semidefinite solver takes minutes.
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.certificate import ErrorDynamics
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.certificate import ErrorDynamics
 
 _DOUBLINGS = 24  # equal to 16 million steps of the Riccati recursion
 _DIVERGED = 1e16

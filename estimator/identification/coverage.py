@@ -6,8 +6,8 @@ from enum import Enum
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.identification.kalman import Model, run_filter
-from estimator.identification.record import Record
+from estimator.identification.kalman import StateSpace, run_filter
+from estimator.identification.training_log import TrainingLog
 
 
 class Protection(Enum):
@@ -33,9 +33,9 @@ class Coverage:
         return Protection.WEAK if self.explained >= 0.5 else Protection.NONE
 
 
-def find_copies(record: Record) -> list[list[int]]:
+def find_copies(log: TrainingLog) -> list[list[int]]:
     """For each sensor, the others that are the same signal, perhaps in other units."""
-    y = record.y[record.usable]
+    y = log.y[log.usable]
     y = y - y.mean(axis=0)
     lengths = np.linalg.norm(y, axis=0)
     # Two switches that always agree, such as a command and its feedback, are still two signals.
@@ -45,12 +45,14 @@ def find_copies(record: Record) -> list[list[int]]:
     return [np.flatnonzero(row).tolist() for row in same]
 
 
-def reconstruction_error(model: Model, record: Record, sensor: int, copies: list[int]) -> float:
+def reconstruction_error(
+    model: StateSpace, log: TrainingLog, sensor: int, copies: list[int]
+) -> float:
     """Rms error of a sensor's value as filtered from the inputs and the other sensors."""
     kept = ~np.isin(np.arange(len(model.R)), [sensor, *copies])
     # An ignored sensor is one that sees no state. This also holds when no other is left.
     blinded = replace(model, C=model.C * kept[:, None])
-    filtered = run_filter(blinded, record)
+    filtered = run_filter(blinded, log)
     x = filtered.predicted + filtered.correction
-    error: Floats = record.y[:, sensor] - x @ model.C[sensor] - record.u @ model.D[sensor]
-    return float(np.sqrt(np.mean(error[record.usable] ** 2)))
+    error: Floats = log.y[:, sensor] - x @ model.C[sensor] - log.u @ model.D[sensor]
+    return float(np.sqrt(np.mean(error[log.usable] ** 2)))

@@ -9,14 +9,14 @@ from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.identification.bounds import estimate_bounds, with_independent_disturbances
 from estimator.identification.coverage import Coverage, find_copies, reconstruction_error
-from estimator.identification.kalman import Model
+from estimator.identification.kalman import StateSpace
 from estimator.identification.learning import refine
 from estimator.identification.order import Choice, choose_order
-from estimator.identification.record import Record, find_wild, make_record
 from estimator.identification.tolerance import default_tolerance
-from estimator.plant import Plant
+from estimator.identification.training_log import TrainingLog, find_wild, make_training_log
+from estimator.model.plant import Plant
+from estimator.observers.subsets import check_bank_size
 from estimator.samples import Chunk
-from estimator.subsets import check_bank_size
 
 _LEAST_ROWS = 100
 _LEAST_ROWS_PER_TAG = 10
@@ -64,19 +64,19 @@ def fit_plant(
     if not deviation[m:].any():
         raise InputError("every sensor is constant: give a log in which the plant is running")
     spread = np.where(deviation > 0, deviation, tolerance)
-    whole = make_record(chunk, m, centre, spread)
+    whole = make_training_log(chunk, m, centre, spread)
     _check_length(whole, chunk, blank.tags)
 
-    record = whole.sample(_MOST_ROWS)
+    log = whole.sample(_MOST_ROWS)
     # Trusting no sensor beyond its tolerance keeps the model off coincidences in the last digits.
     least_noise = np.clip(tolerance / spread / _DEVIATIONS_PER_TOLERANCE, 1e-4, 1e4)[m:] ** 2
-    choice = choose_order(record, least_noise, progress)
-    model = with_independent_disturbances(refine(choice.model, record, least_noise), record)
+    choice = choose_order(log, least_noise, progress)
+    model = with_independent_disturbances(refine(choice.model, log, least_noise), log)
     plant = _in_log_units(blank, model, estimate_bounds(model, whole), centre, spread)
     check_bank_size(plant)
     return Fit(
         plant=replace(plant, tolerance=tolerance[m:]),
-        coverage=_coverage(choice, find_copies(record), blank.sensors, deviation[m:]),
+        coverage=_coverage(choice, find_copies(log), blank.sensors, deviation[m:]),
         rows_used=int(whole.usable.sum()),
         largest_order_tried=choice.largest_tried,
         wild={tag: int(n) for tag, n in zip(blank.tags, wild.sum(axis=1), strict=True) if n},
@@ -136,22 +136,22 @@ def _describe_tags(chunk: Chunk, tags: tuple[str, ...], given: Mapping[str, floa
     return np.transpose(described)
 
 
-def _check_length(record: Record, chunk: Chunk, tags: tuple[str, ...]) -> None:
+def _check_length(log: TrainingLog, chunk: Chunk, tags: tuple[str, ...]) -> None:
     needed = max(_LEAST_ROWS, _LEAST_ROWS_PER_TAG * len(tags))
-    if record.usable.sum() >= needed:
+    if log.usable.sum() >= needed:
         return
     holes = np.isnan(chunk.values).mean(axis=1)
     remedy = "give a longer log"
     if holes.max() > 0.1:
         remedy += f", or leave out {tags[holes.argmax()]!r}, which {holes.max():.0%} of rows lack"
     raise InputError(
-        f"{len(tags)} tags need {needed:,} rows to fit, and only {record.usable.sum():,} of "
+        f"{len(tags)} tags need {needed:,} rows to fit, and only {log.usable.sum():,} of "
         f"{len(chunk.index):,} lie in unbroken stretches with every tag present: {remedy}"
     )
 
 
 def _in_log_units(
-    blank: Plant, model: Model, bounds: tuple[Floats, Floats], centre: Floats, spread: Floats
+    blank: Plant, model: StateSpace, bounds: tuple[Floats, Floats], centre: Floats, spread: Floats
 ) -> Plant:
     """Undo the standardisation. Offsets come last, so that they absorb the rounding."""
     n, m = len(model.A), len(blank.inputs)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from estimator.arrays import Floats
-from estimator.identification.record import Record
+from estimator.identification.training_log import TrainingLog
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class StateSpace:
     """x⁺ = A x + B u + w and y = C x + D u + m, with cov(w) = Q and cov(m) = diag(R)."""
 
     A: Floats
@@ -38,22 +38,22 @@ class Smoothed:
     P_next: Floats  # covariance of the errors at k + 1 and at k
 
 
-def run_filter(model: Model, record: Record) -> Filtered:
+def run_filter(model: StateSpace, log: TrainingLog) -> Filtered:
     A, C, R = model.A, model.C, np.diag(model.R)
     P = solve_discrete_are(A.T, C.T, model.Q, R)
     S = C @ P @ C.T + R
     K = np.linalg.solve(S, C @ P).T
-    y = record.y - record.u @ model.D.T
-    drive = y @ (A @ K).T + record.u @ model.B.T
+    y = log.y - log.u @ model.D.T
+    drive = y @ (A @ K).T + log.u @ model.B.T
     start = np.linalg.lstsq(C, y[0], rcond=0.01)[0]
     predicted = _recur(A - A @ K @ C, np.vstack([start, drive[:-1]]))
     innovation = y - predicted @ C.T
     return Filtered(predicted, innovation, innovation @ K.T, P, K, S)
 
 
-def run_smoother(model: Model, record: Record) -> Smoothed:
+def run_smoother(model: StateSpace, log: TrainingLog) -> Smoothed:
     """Rauch, Tung and Striebel's backward pass."""
-    filtered = run_filter(model, record)
+    filtered = run_filter(model, log)
     corrected = filtered.P - filtered.K @ model.C @ filtered.P
     J = np.asarray(np.linalg.solve(filtered.P, model.A @ corrected).T, float)
     x = filtered.predicted + _recur(J, filtered.correction[::-1])[::-1]
@@ -61,10 +61,10 @@ def run_smoother(model: Model, record: Record) -> Smoothed:
     return Smoothed(x, P, P @ J.T)
 
 
-def prediction_loss(model: Model, record: Record) -> float:
+def prediction_loss(model: StateSpace, log: TrainingLog) -> float:
     """−2 log likelihood per usable row, but for a constant. Lower is better."""
-    filtered = run_filter(model, record)
-    r = filtered.innovation[record.usable]
+    filtered = run_filter(model, log)
+    r = filtered.innovation[log.usable]
     misfit = np.trace(np.linalg.solve(filtered.S, r.T @ r / len(r)))
     return float(np.linalg.slogdet(filtered.S)[1] + misfit)
 

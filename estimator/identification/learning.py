@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.identification.kalman import Model, Smoothed, run_smoother
-from estimator.identification.record import Record
+from estimator.identification.kalman import Smoothed, StateSpace, run_smoother
+from estimator.identification.training_log import TrainingLog
 
 SLOWEST_POLE = 0.999  # a stable model leaves every subset of sensors an observer
 _ITERATIONS = 40
@@ -12,42 +12,40 @@ _CONVERGED = 1e-3  # change in the log determinants of Q and R
 _RIDGE = 1e-8  # settles duplicate inputs; every variable has a variance near 1
 
 
-def subspace_states(record: Record, most: int) -> Floats:
+def subspace_states(log: TrainingLog, most: int) -> Floats:
     """(rows, most) candidate states, best first: what the past says about the next few samples."""
-    horizon = min(10, max(2, -(-2 * most // record.y.shape[1])))
-    earlier = _shifted(np.hstack([record.y, record.u]), range(-1, -horizon - 1, -1))
+    horizon = min(10, max(2, -(-2 * most // log.y.shape[1])))
+    earlier = _shifted(np.hstack([log.y, log.u]), range(-1, -horizon - 1, -1))
     # What the inputs do to the sensors at once, or will do later, is no part of the state.
-    y = record.y - _share_of(record.u, record.y, earlier, record.usable)
-    planned = _shifted(record.u, range(horizon))
-    outlook = _share_of(
-        np.hstack([y, earlier]), _shifted(y, range(horizon)), planned, record.usable
-    )
-    seen = outlook[record.usable]
+    y = log.y - _share_of(log.u, log.y, earlier, log.usable)
+    planned = _shifted(log.u, range(horizon))
+    outlook = _share_of(np.hstack([y, earlier]), _shifted(y, range(horizon)), planned, log.usable)
+    seen = outlook[log.usable]
     variances, directions = np.linalg.eigh(seen.T @ seen / len(seen))
     states = outlook @ (directions / np.sqrt(np.maximum(variances, _RIDGE)))
     return states[:, ::-1][:, :most]
 
 
-def first_model(states: Floats, record: Record, least_noise: Floats) -> Model:
+def first_model(states: Floats, log: TrainingLog, least_noise: Floats) -> StateSpace:
     """Least squares on given states. `least_noise` is the floor under each entry of R."""
     doubt = 1e-4 * np.eye(states.shape[1])
-    return _maximise(Smoothed(states, doubt, 0 * doubt), record, least_noise)
+    return _maximise(Smoothed(states, doubt, 0 * doubt), log, least_noise)
 
 
-def refine(model: Model, record: Record, least_noise: Floats) -> Model:
+def refine(model: StateSpace, log: TrainingLog, least_noise: Floats) -> StateSpace:
     """Shumway and Stoffer's iteration, with steady-state gains."""
     for _ in range(_ITERATIONS):
-        before, model = model, _maximise(run_smoother(model, record), record, least_noise)
+        before, model = model, _maximise(run_smoother(model, log), log, least_noise)
         change = abs(np.linalg.slogdet(model.Q)[1] - np.linalg.slogdet(before.Q)[1])
         if change + np.abs(np.log(model.R / before.R)).sum() < _CONVERGED:
             break
     return model
 
 
-def _maximise(states: Smoothed, record: Record, least_noise: Floats) -> Model:
+def _maximise(states: Smoothed, log: TrainingLog, least_noise: Floats) -> StateSpace:
     n = states.x.shape[1]
-    rows = np.flatnonzero(record.usable)
-    x, x_next, u, y = states.x[rows], states.x[rows + 1], record.u[rows], record.y[rows]
+    rows = np.flatnonzero(log.usable)
+    x, x_next, u, y = states.x[rows], states.x[rows + 1], log.u[rows], log.y[rows]
     known = np.hstack([x, u])
     moments = known.T @ known / len(rows)
     moments[:n, :n] += states.P
@@ -62,7 +60,7 @@ def _maximise(states: Smoothed, record: Record, least_noise: Floats) -> Model:
     B = _solve(moments[n:, n:], cross[:, n:] - A @ moments[:n, n:])
     w = x_next - x @ A.T - u @ B.T
     Q = w.T @ w / len(rows) + states.P + A @ states.P @ A.T - 2 * states.P_next @ A.T
-    return Model(A, B, C, D, (Q + Q.T) / 2 + _RIDGE * np.eye(n), np.maximum(R, least_noise))
+    return StateSpace(A, B, C, D, (Q + Q.T) / 2 + _RIDGE * np.eye(n), np.maximum(R, least_noise))
 
 
 def _stabilised(A: Floats) -> Floats:

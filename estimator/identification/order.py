@@ -7,9 +7,9 @@ import numpy as np
 
 from estimator import limits
 from estimator.arrays import Floats
-from estimator.identification.kalman import Model, prediction_loss
+from estimator.identification.kalman import StateSpace, prediction_loss
 from estimator.identification.learning import first_model, refine, subspace_states
-from estimator.identification.record import Record
+from estimator.identification.training_log import TrainingLog
 
 _ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 22, 26, 30, 36, 44, 52, limits.MAX_STATES)
 _ROWS_PER_STATE = 25
@@ -21,22 +21,22 @@ _BLOCKS = 12  # every fourth is held out, so both parts see the plant's differen
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    model: Model  # fitted without the held-out rows
-    held_out: Record
+    model: StateSpace  # fitted without the held-out rows
+    held_out: TrainingLog
     largest_tried: int
 
 
 def choose_order(
-    record: Record, least_noise: Floats, progress: Callable[[int, int], None]
+    log: TrainingLog, least_noise: Floats, progress: Callable[[int, int], None]
 ) -> Choice:
-    rows = int(record.usable.sum())
-    held = (np.cumsum(record.usable) - 1) * _BLOCKS // rows % 4 == 3
-    training, held_out = record.only(~held), record.only(held)
+    rows = int(log.usable.sum())
+    held = (np.cumsum(log.usable) - 1) * _BLOCKS // rows % 4 == 3
+    training, held_out = log.only(~held), log.only(held)
     orders = [n for n in _ORDERS if n <= min(rows // _ROWS_PER_STATE, 2 * len(least_noise) + 4)]
     states = subspace_states(training, orders[-1])
 
-    price = _GAIN_PER_STATE * (1 + _SHORT_LOG / rows) * np.count_nonzero(record.y.any(axis=0))
-    models: list[Model] = []
+    price = _GAIN_PER_STATE * (1 + _SHORT_LOG / rows) * np.count_nonzero(log.y.any(axis=0))
+    models: list[StateSpace] = []
     costs: list[float] = []
     for n in orders:
         progress(len(models), len(orders))

@@ -96,7 +96,10 @@ def _part(function: F, forceinline: bool = False, inline: str = "never") -> F:
 @cache
 def _sources() -> bytes:
     package = files("estimator")
-    constants = [package / name for name in ("limits.py", "samples.py", "thresholds.py")]
+    constants = [
+        package / name
+        for name in ("limits.py", "samples.py", "detectors/consistency/thresholds.py")
+    ]
     sources = sorted([*(package / "kernel").iterdir(), *constants], key=str)
     return b"".join(source.read_bytes() for source in sources if source.name.endswith(".py"))
 

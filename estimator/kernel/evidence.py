@@ -5,10 +5,10 @@ Hypothesis h accuses the sensors that observer h leaves out. Evidence above 1 re
 
 import math
 
+from estimator.detectors.consistency.thresholds import MEMORY, RELEASE
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Scratch
 from estimator.kernel.tables import Tables
-from estimator.thresholds import MEMORY, RELEASE
 
 # Each sample left out of a mean can add the variance of two samples; the width is some 6 sigma.
 _SKIP_WIDTH = 2 * 6.0**2

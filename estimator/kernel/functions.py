@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from estimator import nonlinearities as catalogue
 from estimator.arrays import Floats, Ints
 from estimator.kernel.compiler import inlined
 from estimator.kernel.lanes import (
@@ -19,6 +18,7 @@ from estimator.kernel.lanes import (
     square_root,
     with_sign_of,
 )
+from estimator.model import nonlinearities as catalogue
 
 _SINE, _TANH, _ROOT, _SQUARE, _PIECES = range(5)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
-from estimator.bounds import listening_samples
+from estimator.detectors.consistency.thresholds import Calibration
 from estimator.kernel.functions import encode
 from estimator.kernel.lanes import WIDTH, padded
-from estimator.subsets import count_hypotheses, mask_of
-from estimator.thresholds import Calibration
+from estimator.observers.bounds import listening_samples
+from estimator.observers.subsets import count_hypotheses, mask_of
 
 _STEADY_SHARE = 0.25  # of the noise bound: what may be left of a start in a calibrated sample
 _MOST_SLACK = 1e12  # times the residual's bound; beyond it, doubles no longer resolve the noise

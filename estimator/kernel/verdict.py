@@ -7,11 +7,11 @@ so for several windows.
 
 import math
 
+from estimator.detectors.consistency.thresholds import MEMORY
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.memory import Memory, Record, Scratch
 from estimator.kernel.tables import Tables
 from estimator.samples import Basis, Status
-from estimator.thresholds import MEMORY
 
 NOBODY = -1
 

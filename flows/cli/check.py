@@ -13,11 +13,11 @@ def command(
     plant_file: Annotated[Path, Argument(metavar="PLANT.toml", help="The plant file.")],
 ) -> None:
     """Say what a plant's sensors can withstand, before any log."""
-    from estimator.capability import find_redundancy
     from estimator.design import design_bank
-    from estimator.subsets import check_bank_size
-    from pipeline.checking import describe_bounds, describe_redundancy
-    from pipeline.plant_file import read_plant
+    from estimator.design.capability import find_redundancy
+    from estimator.observers.subsets import check_bank_size
+    from pipeline.commissioning.checking import describe_bounds, describe_redundancy
+    from pipeline.files.plant_file import read_plant
 
     plant = read_plant(plant_file)
     with blaming(plant_file):

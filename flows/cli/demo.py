@@ -20,8 +20,8 @@ def command(
 ) -> None:
     """Simulate a plant under attack, run it, and show the incidents beside the truth."""
     from flows.run import run_plant
+    from pipeline.investigation import replay
     from pipeline.replay.request import ReplayRequest
-    from pipeline.replay.stages import replay
     from pipeline.report.overview import write_overview
     from pipeline.trials import demo
     from pipeline.trials.scores import score_database

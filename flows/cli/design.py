@@ -37,10 +37,10 @@ def command(
 ) -> None:
     """Design a plant's observer bank, and calibrate it on clean logs."""
     from estimator.design import design_bank
-    from estimator.subsets import check_bank_size
-    from pipeline.atomic import refuse_to_overwrite
-    from pipeline.bank_file import write_bank
-    from pipeline.plant_file import read_plant
+    from estimator.observers.subsets import check_bank_size
+    from pipeline.files.atomic import refuse_to_overwrite
+    from pipeline.files.bank_file import write_bank
+    from pipeline.files.plant_file import read_plant
 
     refuse_to_overwrite(output, [plant_file, *map(Path, clean or ())])
     plant = read_plant(plant_file)
@@ -53,7 +53,7 @@ def command(
 
     # Read the logs first, so that a bad one does not waste a long design.
     if clean:
-        from estimator.calibration import calibrate
+        from estimator.detectors.consistency.calibration import calibrate
         from pipeline.intake.load import load_logs
 
         log = load_logs(clean, plant.tags, plant.period_us, options, hold_us=hold)

@@ -55,11 +55,11 @@ def command(
 ) -> None:
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
-    from pipeline.atomic import refuse_to_overwrite
-    from pipeline.fitting import choose_tags, describe_fit, parse_tolerances
+    from pipeline.commissioning.fitting import choose_tags, describe_fit, parse_tolerances
+    from pipeline.files.atomic import refuse_to_overwrite
+    from pipeline.files.plant_file import parse_period, write_plant
     from pipeline.intake.load import load_logs, tags_in_logs
     from pipeline.logs.find import find_logs
-    from pipeline.plant_file import parse_period, write_plant
 
     refuse_to_overwrite(output, find_logs(logs))
     offered = tags_in_logs(logs, options)

@@ -31,10 +31,11 @@ def command(
     new_bank: NewBank = False,
 ) -> None:
     """Run every plant of a fleet file, through Prefect on Dask."""
-    from flows.fleet import Outcome, run_in_turn, run_on_dask
+    from flows.fleet.outcome import Outcome
+    from flows.fleet.runners import run_in_turn, run_on_dask
     from pipeline.alerts.audience import audience_of
     from pipeline.alerts.delivery import deliver
-    from pipeline.fleet import read_fleet
+    from pipeline.fleet.fleet_file import read_fleet
 
     if sum(map(bool, (workers, scheduler, no_prefect))) > 1:
         raise InputError("give only one of --workers, --scheduler and --no-prefect")

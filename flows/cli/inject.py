@@ -37,7 +37,7 @@ def command(
     options: ReadOptions,
 ) -> None:
     """Add attacks to a copy of a log, with a truth file."""
-    from pipeline.atomic import refuse_to_overwrite
+    from pipeline.files.atomic import refuse_to_overwrite
     from pipeline.intake.load import load_logs, tags_in_logs
     from pipeline.logs.find import find_logs
     from pipeline.trials.injection import inject

@@ -20,7 +20,7 @@ MovedLogs = Annotated[
 def command(
     db: StoredDatabase,
     output: Annotated[
-        Path, Option("-o", "--output", metavar="DIR", help="Folder for the report and findings.")
+        Path, Option("-o", "--output", metavar="DIR", help="Folder for the report and conclusions.")
     ],
     incident: Annotated[int | None, Option(metavar="ID", help="The incident to replay.")] = None,
     start: Annotated[
@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Reproduce an incident from its logs, and explain it in a report. Changes nothing."""
     from flows.session import named_server, prefect_session
-    from pipeline.replay.stages import checked_case, replay
+    from pipeline.investigation import checked_case, replay
     from pipeline.replay.workspace import REPORT
     from pipeline.report.wording import summary_lines
 
@@ -69,14 +69,14 @@ def command(
         prefect = named_server() is not None
     with terminal_watcher() as watcher:
         if not prefect:
-            findings = replay(request, watcher)
+            conclusions = replay(request, watcher)
         else:
             checked_case(request)  # bad input should not wait for a server
             with prefect_session():
                 from flows.replay import replay_in_flow
 
-                findings = replay_in_flow(request, watcher)
-    for warning in findings.warnings:
+                conclusions = replay_in_flow(request, watcher)
+    for warning in conclusions.warnings:
         complain(f"warning: {warning}")
-    say("\n".join(summary_lines(findings)))
+    say("\n".join(summary_lines(conclusions)))
     complain(f"Wrote {output / REPORT}, and the findings beside it.")

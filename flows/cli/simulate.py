@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """Write an honest log from a plant's model."""
     from estimator.errors import blaming
-    from pipeline.atomic import refuse_to_overwrite
-    from pipeline.plant_file import read_plant
+    from pipeline.files.atomic import refuse_to_overwrite
+    from pipeline.files.plant_file import read_plant
     from pipeline.times import parse_time
     from pipeline.trials.writing import write_simulation
 

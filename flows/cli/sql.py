@@ -55,7 +55,7 @@ def named_databases(arguments: list[str]) -> dict[str, Path]:
 
     if len(arguments) > 1 or not arguments[0].endswith(".toml"):
         return plants_of(arguments)
-    from pipeline.fleet import read_fleet
+    from pipeline.fleet.fleet_file import read_fleet
 
     found = {}
     for member in read_fleet(Path(arguments[0])):

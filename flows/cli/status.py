@@ -24,7 +24,7 @@ def command(
 
     Exits with 0 if all is well, 3 if an incident is open, and 4 if the monitoring needs attention.
     """
-    from pipeline.plant_file import parse_period
+    from pipeline.files.plant_file import parse_period
 
     report = _fleet if db.suffix.lower() == ".toml" else _plant
     code, lines, document = report(
@@ -35,15 +35,15 @@ def command(
 
 
 def _plant(path: Path, max_age_us: int | None) -> _Report:
-    from pipeline.status import read_health
+    from pipeline.health.status import read_health
 
     health = read_health(path, max_age_us)
     return health.exit_code, health.lines(), health.document()
 
 
 def _fleet(path: Path, max_age_us: int | None) -> _Report:
-    from pipeline.fleet import read_fleet
-    from pipeline.status import INCIDENT_OPEN, NEEDS_ATTENTION
+    from pipeline.fleet.fleet_file import read_fleet
+    from pipeline.health.status import INCIDENT_OPEN, NEEDS_ATTENTION
 
     codes, lines, documents = [], [], {}
     for member in read_fleet(path):

@@ -32,20 +32,20 @@ class Grid:
 
     period_us: int
     tags: tuple[str, ...]
-    memory: kernel.Memory
+    memory: kernel.GridState
 
     @classmethod
     def initial(cls, period_us: int, tags: Sequence[str]) -> "Grid":
         clock = np.zeros(kernel.CLOCK_SIZE, np.int64)
         clock[[kernel.TIME, kernel.SLOT]] = kernel.NEVER
         never, nothing = np.full(len(tags), kernel.NEVER), np.full(len(tags), np.nan)
-        memory = kernel.Memory(clock, never, never, nothing, nothing, np.zeros_like(never))
+        memory = kernel.GridState(clock, never, never, nothing, nothing, np.zeros_like(never))
         return cls(period_us, tuple(tags), memory)
 
     @classmethod
     def from_json(cls, text: str) -> "Grid":
         period_us, tags, memory = json.loads(text)
-        return cls(period_us, tuple(tags), kernel.Memory(*map(np.array, memory)))
+        return cls(period_us, tuple(tags), kernel.GridState(*map(np.array, memory)))
 
     def to_json(self) -> str:
         return json.dumps([self.period_us, self.tags, [part.tolist() for part in self.memory]])
@@ -55,7 +55,7 @@ class Grid:
         fresh = Grid.initial(self.period_us, [""]).memory
         picks = [self.tags.index(tag) if tag in self.tags else -1 for tag in tags]
         parts = (np.append(*pair)[picks] for pair in zip(self.memory[1:], fresh[1:], strict=True))
-        return Grid(self.period_us, tuple(tags), kernel.Memory(self.memory.clock, *parts))
+        return Grid(self.period_us, tuple(tags), kernel.GridState(self.memory.clock, *parts))
 
     @property
     def last_us(self) -> int | None:
@@ -116,7 +116,9 @@ class Grid:
             return None
         clock[kernel.TIME], clock[kernel.SLOT] = rows.time[-1], index[-1]
         ones, last = np.ones(len(self.tags), np.int64), rows.values[:, -1].copy()
-        memory = kernel.Memory(clock, ones * rows.time[-1], ones * index[-1], last, last, ones * 0)
+        memory = kernel.GridState(
+            clock, ones * rows.time[-1], ones * index[-1], last, last, ones * 0
+        )
         counts = Counts(samples=count, values_missing=int(np.count_nonzero(np.isnan(rows.values))))
         return Grid(self.period_us, self.tags, memory), Chunk(index, rows.values), counts
 
@@ -130,7 +132,7 @@ class Grid:
         if hold_us:
             room += int(self._held_before(rows, hold_us).sum())
         index, samples = np.empty(room, np.int64), np.empty((len(self.tags), room))
-        memory = kernel.Memory._make(map(np.copy, self.memory))
+        memory = kernel.GridState._make(map(np.copy, self.memory))
         tally = np.zeros(5, np.int64)
         silent = np.empty((0, 0), bool) if rows.silent is None else rows.silent
         # One array layout, so that the loop is compiled once.

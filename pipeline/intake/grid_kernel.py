@@ -12,7 +12,7 @@ from estimator.kernel.compiler import entry_point, inlined
 
 NEVER = -(2**62)
 
-# Entries of Memory.clock. Those from OPEN on are all 0 while rows come whole and on the grid.
+# Entries of GridState.clock. Those from OPEN on are all 0 while rows come whole and on the grid.
 TIME = 0  # of the latest row
 SLOT = 1  # that it went to
 OPEN = 2  # 1 until that slot's sample has been given out
@@ -29,7 +29,7 @@ _LATELY = 8  # slots
 _PHASE_SLOTS = 16
 
 
-class Memory(NamedTuple):
+class GridState(NamedTuple):
     """All that is carried from row to row. Every array but the clock has one entry per tag."""
 
     clock: Ints
@@ -42,7 +42,7 @@ class Memory(NamedTuple):
 
 @entry_point
 def place_rows(
-    memory: Memory,
+    memory: GridState,
     period: int,
     hold: int,
     time: Ints,
@@ -130,7 +130,7 @@ def _slot_of(now: int, collides: bool, period: int, before: int, current: int, p
 
 @inlined
 def _close_until(
-    end: int, memory: Memory, hold: int, index: Ints, samples: Floats, count: int, tally: Ints
+    end: int, memory: GridState, hold: int, index: Ints, samples: Floats, count: int, tally: Ints
 ) -> int:
     """Give out the open slot, then the empty ones before `end` for as long as a tag is held."""
     clock, _, latest_slot, latest, chosen, _ = memory

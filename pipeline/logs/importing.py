@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from estimator.arrays import Flags, Ints
 from estimator.errors import InputError, TruetagError
-from pipeline.atomic import replacing
+from pipeline.files.atomic import replacing
 from pipeline.logs.formats.parquet import NULL_IS_BAD
 from pipeline.logs.limits import MAX_COLUMNS
 from pipeline.logs.log_file import LogFile, Notes, Rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError
-from pipeline.replay.record import EARLIEST, LATEST, Record, history_until, read_record
+from pipeline.replay.record import EARLIEST, LATEST, RunRecord, history_until, read_record
 from pipeline.replay.request import ReplayRequest
 from pipeline.replay.what_if import WhatIf, what_if
 from pipeline.run.history import History
@@ -26,7 +26,7 @@ class Span:
 @dataclass(frozen=True)
 class Case:
     request: ReplayRequest
-    record: Record
+    record: RunRecord
     subject: Span  # the incident, or the range in whole windows
     is_open: bool  # an incident that no clear window has followed
     shown: Span  # the subject and its margins
@@ -61,7 +61,7 @@ def open_case(request: ReplayRequest) -> Case:
     return Case(request, record, subject, is_open, shown, history, [first, *later], alternative)
 
 
-def _incident(db: DuckDBPyConnection, record: Record, incident: int) -> tuple[Span, bool]:
+def _incident(db: DuckDBPyConnection, record: RunRecord, incident: int) -> tuple[Span, bool]:
     [(count,)] = db.execute("SELECT coalesce(max(incident_id), 0) FROM incidents").fetchall()
     query = "SELECT epoch_us(started), epoch_us(ended) FROM incidents WHERE incident_id = ?"
     found = db.execute(query, [incident]).fetchone() if 0 < incident <= count else None
@@ -72,7 +72,7 @@ def _incident(db: DuckDBPyConnection, record: Record, incident: int) -> tuple[Sp
     return Span(started, record.end_us if ended is None else ended), ended is None
 
 
-def _range(db: DuckDBPyConnection, record: Record, request: ReplayRequest) -> Span:
+def _range(db: DuckDBPyConnection, record: RunRecord, request: ReplayRequest) -> Span:
     start = EARLIEST if request.from_us is None else request.from_us
     end = LATEST if request.to_us is None else request.to_us
     if start >= end:
@@ -97,7 +97,7 @@ def _range(db: DuckDBPyConnection, record: Record, request: ReplayRequest) -> Sp
     return Span(start, end)
 
 
-def _with_margins(db: DuckDBPyConnection, record: Record, incident: Span, number: int) -> Span:
+def _with_margins(db: DuckDBPyConnection, record: RunRecord, incident: Span, number: int) -> Span:
     [(count, window)] = db.execute(
         """SELECT count(*), arg_min(epoch_us(window_end) - epoch_us(window_start), window_start)
         FROM _store.windows WHERE incident = ?""",

@@ -9,9 +9,9 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from estimator.arrays import Flags, Floats
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.subsets import names_in
 from estimator.samples import Basis, Status
-from estimator.subsets import names_in
 from pipeline.replay.record import EARLIEST
 from pipeline.store.connection import reading
 from pipeline.store.results import StoredRows

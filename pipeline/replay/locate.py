@@ -14,7 +14,7 @@ from estimator.errors import InputError
 from pipeline.intake.source import Source, file_hash, file_rows
 from pipeline.logs.find import find_logs
 from pipeline.logs.reader import open_log
-from pipeline.replay.record import EvidenceError, Record
+from pipeline.replay.record import EvidenceError, RunRecord
 from pipeline.store.connection import reading
 from pipeline.store.fingerprints import fingerprints, stored_fingerprints
 from pipeline.times import spell_time
@@ -34,7 +34,7 @@ class FoundLog:
 class LogFinder:
     """A log is known by its hash, so looking in many places involves no guess."""
 
-    def __init__(self, record: Record, places: Sequence[str]) -> None:
+    def __init__(self, record: RunRecord, places: Sequence[str]) -> None:
         self._record = record
         self._offered = find_logs(places)
         self._latest = {s.source.path: s.source for s in record.history.sources.values()}

@@ -8,7 +8,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.arrays import Floats
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 from estimator.samples import Chunk, Estimates, Status
 from pipeline.replay.accusations import overlapping
 from pipeline.replay.case import Span
@@ -84,7 +84,7 @@ def choose_horizons(db: DuckDBPyConnection, subject: Span, plant: Plant) -> list
 
 
 def second_opinion(horizons: Sequence[Horizon], watcher: Watcher) -> SecondOpinion:
-    from estimator.decoder import solver_name  # cvxpy takes a second to import
+    from estimator.forensics.decoder import solver_name  # cvxpy takes a second to import
 
     checks = []
     for done, horizon in enumerate(horizons, 1):
@@ -97,7 +97,7 @@ def second_opinion(horizons: Sequence[Horizon], watcher: Watcher) -> SecondOpini
 
 
 def _decoded(horizon: Horizon) -> list[str] | None:
-    from estimator.decoder import decode
+    from estimator.forensics.decoder import decode
 
     if (plant := horizon.plant) is None:
         return None

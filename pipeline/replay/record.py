@@ -15,7 +15,7 @@ from duckdb import BinderException, CatalogException, DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
-from pipeline.bank_file import bank_from_json
+from pipeline.files.bank_file import bank_from_json
 from pipeline.run.history import History, read_history
 from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
@@ -44,7 +44,7 @@ class Environment:
 
 
 @dataclass(frozen=True)
-class Record:
+class RunRecord:
     """In memory, so that the database need not stay open, and later runs change nothing."""
 
     path: Path
@@ -84,7 +84,7 @@ class Record:
         return EvidenceError(f"{self.path} was changed: {what}.")
 
 
-def read_record(db: DuckDBPyConnection, path: Path) -> Record:
+def read_record(db: DuckDBPyConnection, path: Path) -> RunRecord:
     try:
         record = _read(db, path)
     except (ValueError, TypeError, KeyError, CatalogException, BinderException) as error:
@@ -97,7 +97,7 @@ def read_record(db: DuckDBPyConnection, path: Path) -> Record:
     return record
 
 
-def history_until(db: DuckDBPyConnection, record: Record, end_us: int) -> History:
+def history_until(db: DuckDBPyConnection, record: RunRecord, end_us: int) -> History:
     """The history as far as the first sample at or after a time, so that no later log is needed."""
     row_us = first_time_after(db, end_us + record.period_us)
     if row_us is None:
@@ -111,17 +111,17 @@ def history_until(db: DuckDBPyConnection, record: Record, end_us: int) -> Histor
     return replace(record.history, passes=passes)
 
 
-def _read(db: DuckDBPyConnection, path: Path) -> Record | None:
+def _read(db: DuckDBPyConnection, path: Path) -> RunRecord | None:
     banks = stored_banks(db)
     [(first,)] = db.execute("SELECT epoch_us(min(first_time)) FROM runs").fetchall()
     if (first is None and not banks) or (point := position(db)).next_us is None:
         return None
     runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
     environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
-    return Record(path, banks, read_history(db), point, first, point.next_us, environments)
+    return RunRecord(path, banks, read_history(db), point, first, point.next_us, environments)
 
 
-def _check_nothing_is_missing(record: Record) -> None:
+def _check_nothing_is_missing(record: RunRecord) -> None:
     history, numbers = record.history, [bank.bank_id for bank in record.banks]
     if numbers != sorted(history.starts) or numbers != list(range(1, len(numbers) + 1)):
         raise record.changed("a row of `banks`, or a bank's first checkpoint, is gone")

@@ -7,9 +7,9 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.arrays import Floats, Ints
+from estimator.forensics.onset import find_change
+from estimator.forensics.reconstruction import ORDINARY_SPREADS
 from estimator.limits import HUGE
-from estimator.onset import find_change
-from estimator.reconstruction import ORDINARY_SPREADS
 from pipeline.replay.accusations import Accusation
 from pipeline.replay.record import EARLIEST, LATEST
 

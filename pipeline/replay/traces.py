@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from estimator import reconstruction
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
+from estimator.forensics import reconstruction
 from estimator.samples import Chunk, Estimates, Status
 from estimator.step import step
 from pipeline.replay.accusations import Trust

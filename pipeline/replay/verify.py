@@ -16,7 +16,14 @@ from estimator.step import step
 from pipeline.replay.chunks import recut
 from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
-from pipeline.replay.record import EARLIEST, LATEST, Environment, EvidenceError, Record, read_record
+from pipeline.replay.record import (
+    EARLIEST,
+    LATEST,
+    Environment,
+    EvidenceError,
+    RunRecord,
+    read_record,
+)
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.connection import reading
@@ -80,7 +87,7 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
     return Verification(finder.found, reproduction, len(record.banks), alerts, incidents)
 
 
-def _check_nothing_was_added(db: DuckDBPyConnection, record: Record) -> None:
+def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
     for name, key, end in (("estimates", "time", -1), ("windows", "window_end", 0)):
         [(count, first)] = db.execute(
             f"""SELECT count(*), epoch_us(min({key})) FROM _store.{name}
@@ -97,7 +104,7 @@ def _check_nothing_was_added(db: DuckDBPyConnection, record: Record) -> None:
         raise record.changed(f"run {run_id} used a bank with another SHA-256 than `banks` holds")
 
 
-def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduction:
+def _recompute(record: RunRecord, finder: LogFinder, watcher: Watcher) -> Reproduction:
     """From the first sample on, believing no checkpoint."""
     exact, comparison = record.was_made_here, Comparison(record.path, None)
     result = comparison.result
@@ -134,7 +141,7 @@ def _recompute(record: Record, finder: LogFinder, watcher: Watcher) -> Reproduct
     return result
 
 
-def _other_release(record: Record) -> str:
+def _other_release(record: RunRecord) -> str:
     ours = Environment.here(["truetag"]).versions.get("truetag")
     others = ", ".join(
         sorted({str(e.versions.get("truetag")) for e in record.environments} - {ours})
@@ -142,7 +149,7 @@ def _other_release(record: Record) -> str:
     return others and f". Or truetag {others} judged otherwise: verify with that version"
 
 
-def _checkpoints(record: Record, bank_id: int) -> dict[int, Checkpoint]:
+def _checkpoints(record: RunRecord, bank_id: int) -> dict[int, Checkpoint]:
     """By the number of samples before them."""
     with reading(record.path) as db:
         rows = db.execute("FROM _store.checkpoints WHERE bank_id = ?", [bank_id]).fetchall()
@@ -151,7 +158,7 @@ def _checkpoints(record: Record, bank_id: int) -> dict[int, Checkpoint]:
 
 
 def _check_state(
-    record: Record, bank: Bank, state: State, point: Checkpoint | None, *, exact: bool
+    record: RunRecord, bank: Bank, state: State, point: Checkpoint | None, *, exact: bool
 ) -> None:
     """A forged checkpoint would mislead replays, and the last one the next run."""
     if point is None:
@@ -164,7 +171,7 @@ def _check_state(
             raise _forged(record, point)
 
 
-def _forged(record: Record, point: Checkpoint) -> EvidenceError:
+def _forged(record: RunRecord, point: Checkpoint) -> EvidenceError:
     when = spell_time(point.next_us or record.first_us)
     return record.changed(f"the checkpoint at {when} does not follow from the logs")
 
@@ -174,7 +181,7 @@ def _arrays(state: State) -> list[NDArray]:
     return [*(state.memory.now[name] for name in now.dtype.names or ()), *others]
 
 
-def _check_derived_tables(db: DuckDBPyConnection, record: Record) -> None:
+def _check_derived_tables(db: DuckDBPyConnection, record: RunRecord) -> None:
     """Alerts follow from the verdicts, and every public view from what has been checked."""
     with duckdb.connect() as fresh:
         create_tables(fresh)
@@ -192,7 +199,7 @@ def _view_queries(db: DuckDBPyConnection) -> dict[str, str]:
     return {name: sql.split(" AS ", 1)[1].rstrip("; \n") for name, sql in views}
 
 
-def _check_rows(db: DuckDBPyConnection, record: Record, name: str, table: str, due: str) -> None:
+def _check_rows(db: DuckDBPyConnection, record: RunRecord, name: str, table: str, due: str) -> None:
     try:
         names = db.sql(due).columns
         columns = ", ".join(map(identifier, names))

@@ -6,7 +6,7 @@ from estimator.bank import Bank
 from estimator.errors import InputError
 from estimator.state import tables_for
 from pipeline.logs.tags import tag_key
-from pipeline.replay.record import EARLIEST, Record
+from pipeline.replay.record import EARLIEST, RunRecord
 from pipeline.replay.request import ReplayRequest
 from pipeline.run.service import read_bank_file
 from pipeline.store.banks import StoredBank
@@ -31,7 +31,7 @@ class WhatIf:
         return (_RUN_IN_WINDOWS * plant.window + _RUN_IN_SETTLINGS * settling) * plant.period_us
 
 
-def what_if(request: ReplayRequest, record: Record, start_us: int) -> WhatIf:
+def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
     bank, origin = _starting_bank(request, record, start_us)
     changes = [f"the bank {request.bank}"] if request.bank else []
     warnings = []
@@ -55,7 +55,7 @@ def what_if(request: ReplayRequest, record: Record, start_us: int) -> WhatIf:
 
 
 def _starting_bank(
-    request: ReplayRequest, record: Record, start_us: int
+    request: ReplayRequest, record: RunRecord, start_us: int
 ) -> tuple[Bank, StoredBank]:
     start_us = max(start_us, record.first_us)
     stored = [bank for bank in record.banks if (bank.since_us or EARLIEST) <= start_us][-1]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from duckdb import DuckDBPyConnection
 
-from estimator.plant import Plant
-from pipeline.replay.findings import Findings
+from estimator.model.plant import Plant
+from pipeline.replay.conclusions import Conclusions
 from pipeline.report import wording
 from pipeline.report.page import render
 from pipeline.report.series import OFF_SCALE, Buckets, Drawing, bucket_width, evidence_map, lines
@@ -15,7 +15,7 @@ _SENSORS_DRAWN, _STATES_DRAWN, _FOCI = 6, 4, 8
 
 
 def incident_report(
-    findings: Findings, db: DuckDBPyConnection, tags: Sequence[str], plants: Sequence[Plant]
+    conclusions: Conclusions, db: DuckDBPyConnection, tags: Sequence[str], plants: Sequence[Plant]
 ) -> bytes:
     """`db` is the replay's workspace, with `signals` for these tags."""
     period_us, drawn = plants[0].period_us, tags[:_SENSORS_DRAWN]
@@ -23,7 +23,7 @@ def incident_report(
     db.execute(f"CREATE TABLE sample_times AS {times}")
     width = bucket_width(db, "FROM sample_times", period_us)
     [(first, last)] = db.execute("SELECT min(us), max(us) FROM sample_times").fetchall()
-    lies = [(s.tag, s.onset_us, s.end_us or last + period_us) for s in findings.suspects]
+    lies = [(s.tag, s.onset_us, s.end_us or last + period_us) for s in conclusions.suspects]
     edges = [time for _, *span in lies for time in span]
     buckets = Buckets(width, period_us, edges[:_FOCI])
 
@@ -43,7 +43,7 @@ def incident_report(
     drawings["evidence"] = {"kind": "evidence", **evidence_map(db, sensors, period_us)}
 
     context = {
-        "findings": findings,
+        "conclusions": conclusions,
         "words": wording,
         "range_ms": (first / 1000, (last + period_us) / 1000),
         "period_ms": period_us / 1000,

@@ -7,8 +7,8 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection
 
 from estimator.samples import Status
-from pipeline.atomic import refuse_to_overwrite, replacing
-from pipeline.replay.record import Record, read_record
+from pipeline.files.atomic import refuse_to_overwrite, replacing
+from pipeline.replay.record import RunRecord, read_record
 from pipeline.report import wording
 from pipeline.report.page import render
 from pipeline.report.series import Buckets, Drawing, bucket_width, evidence_map, lines
@@ -45,7 +45,7 @@ def write_overview(db_path: Path, output: Path) -> None:
 
 
 def _state_drawings(
-    db: DuckDBPyConnection, record: Record, states: list[str]
+    db: DuckDBPyConnection, record: RunRecord, states: list[str]
 ) -> dict[str, Drawing]:
     width = bucket_width(db, "SELECT epoch_us(time) AS us FROM estimates", record.period_us)
     columns = {f"state{number}": identifier(state) for number, state in enumerate(states)}
@@ -58,7 +58,7 @@ def _state_drawings(
     return {name: {"kind": "estimate", "secure": line} for name, line in found.items()}
 
 
-def _facts(db: DuckDBPyConnection, record: Record) -> dict[str, object]:
+def _facts(db: DuckDBPyConnection, record: RunRecord) -> dict[str, object]:
     def rows(query: str) -> list[tuple]:
         return db.execute(query).fetchall()
 

@@ -1,10 +1,10 @@
-"""Findings in plain words, for the report and the terminal alike."""
+"""Conclusions in plain words, for the report and the terminal alike."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 from pipeline.replay.compare import ROUNDING
-from pipeline.replay.findings import Findings
+from pipeline.replay.conclusions import Conclusions
 from pipeline.replay.suspects import Suspect
 from pipeline.times import spell_duration, spell_time
 
@@ -20,86 +20,91 @@ _BASES = {
 }
 
 
-def summary_lines(findings: Findings) -> list[str]:
-    lines = [f"{findings.plant}, {subject(findings)}: {headline(findings)}", *story(findings)]
-    lines += [basis(findings), opinion(findings), integrity(findings)]
-    for stretch in findings.differences.stretches[:_STRETCHES_TOLD]:
+def summary_lines(conclusions: Conclusions) -> list[str]:
+    lines = [
+        f"{conclusions.plant}, {subject(conclusions)}: {headline(conclusions)}",
+        *story(conclusions),
+    ]
+    lines += [basis(conclusions), opinion(conclusions), integrity(conclusions)]
+    for stretch in conclusions.differences.stretches[:_STRETCHES_TOLD]:
         lines.append(
             f"  {spell_span(stretch.start_us, stretch.end_us)}: "
             f"stored {spell_verdict(stretch.stored_status, stretch.stored_isolated)}, "
             f"now {spell_verdict(stretch.status, stretch.isolated)}"
         )
-    if len(findings.differences.stretches) > _STRETCHES_TOLD:
+    if len(conclusions.differences.stretches) > _STRETCHES_TOLD:
         lines.append("  … differences.parquet has them all.")
     return lines
 
 
-def subject(findings: Findings) -> str:
-    what = f"incident {findings.incident_id}" if findings.incident_id else "a range of time"
-    return f"what-if on {what}" if findings.what_if else what
+def subject(conclusions: Conclusions) -> str:
+    what = f"incident {conclusions.incident_id}" if conclusions.incident_id else "a range of time"
+    return f"what-if on {what}" if conclusions.what_if else what
 
 
-def headline(findings: Findings) -> str:
-    isolated = list(dict.fromkeys(s.tag for s in findings.suspects if s.windows_isolated))
-    statuses = Counter(findings.statuses)
+def headline(conclusions: Conclusions) -> str:
+    isolated = list(dict.fromkeys(s.tag for s in conclusions.suspects if s.windows_isolated))
+    statuses = Counter(conclusions.statuses)
     if isolated and statuses["isolated"] >= statuses["unexplained"] + statuses["ambiguous"]:
-        ongoing = findings.open and any(s.end_us is None for s in findings.suspects)
+        ongoing = conclusions.open and any(s.end_us is None for s in conclusions.suspects)
         verb = (("was", "were"), ("is", "are"))[ongoing][len(isolated) > 1]
         return f"{spell_names(isolated)} {verb} inconsistent with the other sensors"
-    if not findings.bases:
+    if not conclusions.bases:
         return "No window was alarmed" if statuses["clear"] else "No window could be judged"
-    first = f"; {findings.suspects[0].tag} is the first suspect" if findings.suspects else ""
+    first = f"; {conclusions.suspects[0].tag} is the first suspect" if conclusions.suspects else ""
     if statuses["unexplained"] >= statuses["ambiguous"]:
         return f"The readings did not fit the plant{first}"
     return f"The sensors disagreed, with more than one explanation{first}"
 
 
-def story(findings: Findings) -> list[str]:
+def story(conclusions: Conclusions) -> list[str]:
     """Which sensor, from when to when, and how far off."""
-    sentences = [f"What if: {', '.join(findings.what_if)}."] if findings.what_if else []
-    isolated = [suspect for suspect in findings.suspects[1:] if suspect.windows_isolated]
-    told = [*findings.suspects[:1], *isolated][:_SUSPECTS_TOLD]
+    sentences = [f"What if: {', '.join(conclusions.what_if)}."] if conclusions.what_if else []
+    isolated = [suspect for suspect in conclusions.suspects[1:] if suspect.windows_isolated]
+    told = [*conclusions.suspects[:1], *isolated][:_SUSPECTS_TOLD]
     sentences += [_tell(suspect) for suspect in told]
-    if others := list(dict.fromkeys(s.tag for s in findings.suspects if s not in told)):
+    if others := list(dict.fromkeys(s.tag for s in conclusions.suspects if s not in told)):
         sentences.append(f"Also suspected: {spell_names(others)}.")
     if not told:
-        sentences.append(f"No sensor is suspected {_during(findings.start_us, findings.end_us)}.")
-    total = counted(sum(findings.statuses.values()), "window")
-    if count := findings.statuses.get("unexplained"):
-        q = findings.provenance.banks[-1].max_attacked
+        sentences.append(
+            f"No sensor is suspected {_during(conclusions.start_us, conclusions.end_us)}."
+        )
+    total = counted(sum(conclusions.statuses.values()), "window")
+    if count := conclusions.statuses.get("unexplained"):
+        q = conclusions.provenance.banks[-1].max_attacked
         sentences.append(
             f"In {count:,} of {total}, leaving out up to {counted(q, 'sensor')} did not make the "
             "rest agree. More sensors than that were wrong, or an input was, or the process "
             "itself changed. There, suspects are leads, not conclusions."
         )
-    if count := findings.statuses.get("ambiguous"):
+    if count := conclusions.statuses.get("ambiguous"):
         sentences.append(f"In {count:,} of {total}, several sets of sensors fitted equally well.")
-    if findings.statuses.keys() & {"no_data", "warmup"}:
+    if conclusions.statuses.keys() & {"no_data", "warmup"}:
         sentences.append(
             "Part of this time lacked data or was spent warming up, and was not judged."
         )
-    if findings.open:
-        sentences.append(f"The incident is still open at {spell_time(findings.end_us)}.")
-    if findings.alarms_nearby:
+    if conclusions.open:
+        sentences.append(f"The incident is still open at {spell_time(conclusions.end_us)}.")
+    if conclusions.alarms_nearby:
         sentences.append("Other alarms came shortly before or after, and may be the same event.")
     return sentences
 
 
-def basis(findings: Findings) -> str:
-    total, alarmed = sum(findings.statuses.values()), sum(findings.bases.values())
+def basis(conclusions: Conclusions) -> str:
+    total, alarmed = sum(conclusions.statuses.values()), sum(conclusions.bases.values())
     if not alarmed:
         return f"{counted(total, 'window')}, and no alarm."
     reasons = "; ".join(
-        f"{'' if len(findings.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
+        f"{'' if len(conclusions.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
         + ("" if name == "vote" else f" ({name} test)")
-        for name, count in findings.bases.items()
+        for name, count in conclusions.bases.items()
     )
     return f"{alarmed:,} of {counted(total, 'window')} alarmed: {reasons}."
 
 
-def opinion(findings: Findings) -> str:
+def opinion(conclusions: Conclusions) -> str:
     """Alarmed and clear windows are counted apart: agreeing on clear ones confirms no alarm."""
-    checks = findings.second_opinion.checks
+    checks = conclusions.second_opinion.checks
     alarmed = Counter(check.outcome for check in checks if check.status != "clear")
     clear = Counter(check.outcome for check in checks if check.status == "clear")
     agreed = [
@@ -107,10 +112,12 @@ def opinion(findings: Findings) -> str:
         for kind, outcomes in (("alarmed", alarmed), ("clear", clear))
         if outcomes
     ]
-    decoder = f"The convex decoder ({findings.second_opinion.solver})"
+    decoder = f"The convex decoder ({conclusions.second_opinion.solver})"
     if not agreed:
         return f"{decoder} had no judged window to check."
-    blind = ", which does not refute the finer calibrated test" * ("calibrated" in findings.bases)
+    blind = ", which does not refute the finer calibrated test" * (
+        "calibrated" in conclusions.bases
+    )
     others = (
         (
             alarmed["finds no lie"],
@@ -124,8 +131,8 @@ def opinion(findings: Findings) -> str:
     return " ".join(sentences + [text.format(count) for count, text in others if count])
 
 
-def integrity(findings: Findings) -> str:
-    logs, result = findings.provenance.logs, findings.reproduction
+def integrity(conclusions: Conclusions) -> str:
+    logs, result = conclusions.provenance.logs, conclusions.reproduction
     regrown = sum(log.condition == "rewritten with more rows" for log in logs)
     hashes = f"All {len(logs):,} logs have their recorded hashes."
     if len(logs) == 1:
@@ -136,7 +143,7 @@ def integrity(findings: Findings) -> str:
             "kept the readings that were analysed. Any others have their recorded hashes."
         )
     if result is None:
-        count = findings.differences.windows
+        count = conclusions.differences.windows
         return f"{hashes} Verdicts that differ from the stored ones: {count:,}."
     rows = f"{counted(result.samples, 'stored estimate')} and {counted(result.windows, 'verdict')}"
     if result.first_mismatch is None:

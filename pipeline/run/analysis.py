@@ -16,9 +16,9 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.rows import rows_in_chunk
 from pipeline.intake.source import DamagedSourceError, merged_rows
 from pipeline.run.ahead import ahead
-from pipeline.run.horizon import Horizon, find_horizon
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import bank_in_service
+from pipeline.run.watermark import Watermark, find_watermark
 from pipeline.store import checkpoints, runs, sources
 from pipeline.store.alerts import Alert, add_alerts
 from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
@@ -51,17 +51,17 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         recent = sources.recent_sources(db, None if grid.last_us is None else grid.last_us - slack)
         half_written = sources.has_incomplete(db, run_id)
         kept = checkpoints.samples_at_last_checkpoint(db)
-    horizon = find_horizon(recent, grid, request, half_written=half_written)
-    for warning in horizon.warnings:
+    watermark = find_watermark(recent, grid, request, half_written=half_written)
+    for warning in watermark.warnings:
         watcher.warning(warning)
-    if not horizon.sources and not _should_seal(request, horizon, grid):
+    if not watermark.sources and not _should_seal(request, watermark, grid):
         return 0
 
     try:
-        return _take(request, bank, replace(point, run_id=run_id), kept, horizon, watcher)
+        return _take(request, bank, replace(point, run_id=run_id), kept, watermark, watcher)
     except DamagedSourceError as error:
         problem = f"{error} The next run goes on without the rest of it."
-        [damaged] = (stored for stored in horizon.sources if stored.source is error.source)
+        [damaged] = (stored for stored in watermark.sources if stored.source is error.source)
         with writing(request.db) as db:
             sources.set_status(db, damaged.source_id, sources.SourceStatus.CORRUPT, problem)
         raise InputError(problem) from error
@@ -72,17 +72,17 @@ def _take(
     bank: Bank,
     point: Checkpoint,
     kept: int,
-    horizon: Horizon,
+    watermark: Watermark,
     watcher: Watcher,
 ) -> int:
     grid = Grid.from_json(point.grid)
-    total = sum(stored.source.rows for stored in horizon.sources)
+    total = sum(stored.source.rows for stored in watermark.sources)
     counts = Counts()
     with ExitStack() as stack:
         turns = Turns(request.db, stack)
-        source_ids = [stored.source_id for stored in horizon.sources]
+        source_ids = [stored.source_id for stored in watermark.sources]
         runs.add_pass(turns.connection(), point.run_id, source_ids, request.hold_us)
-        portions = stack.enter_context(closing(ahead(_portions(request, bank, horizon, grid))))
+        portions = stack.enter_context(closing(ahead(_portions(request, bank, watermark, grid))))
         steps = _steps(bank, point, kept, portions)
         for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
             for alert in _write(turns.connection(), commit):
@@ -90,31 +90,33 @@ def _take(
             counts = commit.counts
             watcher.progress("Analysing rows", min(counts.rows_read, total), total)
             turns.pause_if_due()
-        sources.mark_read(turns.connection(), horizon.through_us)
+        sources.mark_read(turns.connection(), watermark.through_us)
     watcher.progress("Analysing rows", total, total)
     return counts.samples
 
 
-def _portions(request: RunRequest, bank: Bank, horizon: Horizon, grid: Grid) -> Iterator[Portion]:
-    rows = merged_rows([stored.source for stored in horizon.sources], grid.tags, grid.last_us)
+def _portions(
+    request: RunRequest, bank: Bank, watermark: Watermark, grid: Grid
+) -> Iterator[Portion]:
+    rows = merged_rows([stored.source for stored in watermark.sources], grid.tags, grid.last_us)
     size = rows_in_chunk(len(bank.plant.states), request.chunk_rows)
-    through = horizon.through_us
+    through = watermark.through_us
     for portion in feed(rows, grid, hold_us=request.hold_us, through_us=through, chunk_rows=size):
         grid = portion.grid
         yield portion
-    if _should_seal(request, horizon, grid):
+    if _should_seal(request, watermark, grid):
         yield sealed(grid, request.hold_us)
 
 
-def _should_seal(request: RunRequest, horizon: Horizon, grid: Grid) -> bool:
+def _should_seal(request: RunRequest, watermark: Watermark, grid: Grid) -> bool:
     """Whether the last sample, which lacks some tags, is all the same complete."""
-    if not (grid.is_open and horizon.complete):
+    if not (grid.is_open and watermark.complete):
         return False
     if not request.wait_us:
         return True
     # In a wide row, or under --hold, a tag without a value is no sign of more rows to come.
-    rows_are_whole = request.hold_us > 0 or all(s.source.shape.wide for s in horizon.sources)
-    return bool(horizon.sources) and rows_are_whole and not grid.is_scattered
+    rows_are_whole = request.hold_us > 0 or all(s.source.shape.wide for s in watermark.sources)
+    return bool(watermark.sources) and rows_are_whole and not grid.is_scattered
 
 
 def _steps(

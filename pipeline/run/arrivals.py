@@ -13,9 +13,9 @@ from pipeline.intake.source import Source, file_hash, survey
 from pipeline.logs.errors import AmbiguousLogError, IncompleteLogError
 from pipeline.logs.find import find_logs
 from pipeline.logs.options import ReadOptions
-from pipeline.run.horizon import is_recent
 from pipeline.run.overlap import compare_with_history
 from pipeline.run.request import RunRequest, Watcher
+from pipeline.run.watermark import is_recent
 from pipeline.run.zones import zone_complaint
 from pipeline.store import sources as records
 from pipeline.store.banks import stored_banks

@@ -10,8 +10,8 @@ from duckdb import DuckDBPyConnection
 from estimator.bank import Bank
 from estimator.errors import InputError, blaming
 from estimator.state import State
-from pipeline.bank_file import MAX_BYTES, bank_from_json, bank_to_json
-from pipeline.documents import read_bytes
+from pipeline.files.bank_file import MAX_BYTES, bank_from_json, bank_to_json
+from pipeline.files.documents import read_bytes
 from pipeline.intake.grid import Grid
 from pipeline.run.request import RunRequest
 from pipeline.store.banks import StoredBank, add_bank, bank_text, stored_banks

@@ -12,7 +12,7 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError, TruetagError
-from pipeline.atomic import replacing
+from pipeline.files.atomic import replacing
 from pipeline.store import schema
 
 Settings = dict[str, str | bool | int | float | list[str]]

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from estimator.errors import InputError
-from pipeline.atomic import refuse_to_overwrite, replacing
+from pipeline.files.atomic import refuse_to_overwrite, replacing
 from pipeline.store.connection import attached
 from pipeline.store.schema import PUBLIC_TABLES, STORAGE, literal
 

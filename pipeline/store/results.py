@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 from estimator.samples import Estimates, Verdicts
 from pipeline.store.arrow import append, column, list_column, table, time_column
 from pipeline.store.views import NARROW_SENSORS, state_column

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.attacks import Attack, Kind, falsify
-from estimator.calibration import calibrate
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.errors import InputError
 from estimator.samples import Chunk
-from estimator.simulation import simulate
-from pipeline.bank_file import read_bank, write_bank
-from pipeline.examples import example_path
+from estimator.trials.attacks import Attack, Kind, falsify
+from estimator.trials.simulation import simulate
+from pipeline.files.bank_file import read_bank, write_bank
+from pipeline.files.examples import example_path
 from pipeline.times import parse_time
 from pipeline.trials.injection import write_attacked
 from pipeline.trials.writing import write_log

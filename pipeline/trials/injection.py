@@ -5,12 +5,12 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from estimator.attacks import Attack, Kind, falsify
 from estimator.errors import InputError
 from estimator.samples import Chunk
+from estimator.trials.attacks import Attack, Kind, falsify
+from pipeline.files.plant_file import parse_period
 from pipeline.intake.load import GriddedLog
 from pipeline.logs.tags import tag_key
-from pipeline.plant_file import parse_period
 from pipeline.times import parse_time
 from pipeline.trials.truth import Truth, write_truth
 from pipeline.trials.writing import write_log

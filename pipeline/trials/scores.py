@@ -8,9 +8,9 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError
+from estimator.observers.subsets import mask_of
 from estimator.samples import Status
-from estimator.scoring import JudgedWindows, Score, TrueAttack, score
-from estimator.subsets import mask_of
+from estimator.trials.scoring import JudgedWindows, Score, TrueAttack, score
 from pipeline.logs.tags import tag_key
 from pipeline.store.banks import StoredBank, stored_banks
 from pipeline.store.connection import reading

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from estimator.errors import InputError, blaming
-from pipeline.atomic import replacing
-from pipeline.documents import read_text
+from pipeline.files.atomic import replacing
+from pipeline.files.documents import read_text
 from pipeline.times import parse_time, spell_time
 
 _COLUMNS = ("id", "start", "end", "falsified")

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from estimator.errors import InputError
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 from estimator.samples import Chunk
-from estimator.simulation import simulate_blocks
-from pipeline.atomic import replacing
+from estimator.trials.simulation import simulate_blocks
+from pipeline.files.atomic import replacing
 
 _ROW_GROUP = 250_000
 _LAST_TIME = 253_402_300_800_000_000  # the year 10000

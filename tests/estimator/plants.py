@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from estimator.bank import Bank
-from estimator.nonlinearities import (
+from estimator.model.nonlinearities import (
     DeadZone,
     Saturation,
     SignedSqrt,
@@ -15,11 +15,11 @@ from estimator.nonlinearities import (
     Table,
     Tanh,
 )
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.subsets import names_in
 from estimator.samples import Chunk, Status
 from estimator.state import State
 from estimator.step import step
-from estimator.subsets import names_in
 
 FUNCTIONS = (
     Sine(),

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from estimator.attacks import Attack, Kind, falsify
 from estimator.errors import InputError
 from estimator.samples import Chunk
+from estimator.trials.attacks import Attack, Kind, falsify
 
 NAN = np.nan
 LOG = Chunk(np.array([0, 1, 2, 3, 4, 5, 7]), np.array([[10, 11, 12, 13, NAN, 15, 17.0], [0] * 7]))

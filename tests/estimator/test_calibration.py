@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator.calibration import calibrate
 from estimator.design import design_bank
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.identification.fit import FitSettings, blank_plant
 from estimator.samples import Chunk, Status
 from tests.estimator.plants import run

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.capability import find_redundancy
+from estimator.design.capability import find_redundancy
 from tests.estimator.plants import random_plant
 
 

@@ -3,8 +3,8 @@ import sys
 import numpy as np
 import pytest
 
-from estimator.decoder import decode, solver_name
-from estimator.simulation import simulate
+from estimator.forensics.decoder import decode, solver_name
+from estimator.trials.simulation import simulate
 
 ROWS = 50
 

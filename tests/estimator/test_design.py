@@ -6,8 +6,8 @@ import pytest
 from estimator.bank import Bank
 from estimator.design import design_bank, design_observers
 from estimator.errors import InputError
-from estimator.nonlinearities import Sine
-from estimator.simulation import simulate
+from estimator.model.nonlinearities import Sine
+from estimator.trials.simulation import simulate
 from tests.estimator.plants import FUNCTIONS, extreme_log, random_plant
 from tests.estimator.reference import observer_states
 

@@ -3,7 +3,7 @@ import pytest
 
 from estimator.kernel.functions import encode
 from estimator.kernel.trajectory import integrate
-from estimator.nonlinearities import CATALOGUE, DeadZone, SignedSqrt, SignedSquare, Table
+from estimator.model.nonlinearities import CATALOGUE, DeadZone, SignedSqrt, SignedSquare, Table
 from tests.estimator.plants import FUNCTIONS
 
 POINTS = np.concatenate([np.linspace(-9, 9, 3601), [-1e6, 1e-9, 25.0, 12345.678]])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from estimator.onset import find_change
+from estimator.forensics.onset import find_change
 
 
 @pytest.mark.parametrize("lie", [8.0, -1e308, np.inf, np.resize([9.0, -12.0, 0.0], 40)])

@@ -6,10 +6,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from estimator.capability import sure_detection
 from estimator.design import design_bank
+from estimator.design.capability import sure_detection
+from estimator.observers.subsets import mask_of
 from estimator.samples import Status
-from estimator.subsets import mask_of
 from tests.estimator.plants import FUNCTIONS, error_norm, extreme_log, random_plant, run
 
 ROWS = 1200

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from estimator.reconstruction import all_disagreements, error_bounds, reconstruct
+from estimator.forensics.reconstruction import all_disagreements, error_bounds, reconstruct
 from estimator.samples import Chunk
-from estimator.simulation import simulate
 from estimator.state import State
 from estimator.step import step
+from estimator.trials.simulation import simulate
 
 ROWS, WARM = 1500, 300
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from estimator.samples import Status
-from estimator.scoring import JudgedWindows, TrueAttack, score
+from estimator.trials.scoring import JudgedWindows, TrueAttack, score
 
 
 def windows(isolated, length):

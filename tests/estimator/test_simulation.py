@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimator.errors import InputError
-from estimator.simulation import simulate
+from estimator.trials.simulation import simulate
 from tests.estimator.plants import FUNCTIONS, random_plant
 
 

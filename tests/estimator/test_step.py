@@ -7,11 +7,11 @@ import pytest
 
 from estimator.design import design_bank
 from estimator.errors import InputError
+from estimator.observers.subsets import mask_of
 from estimator.samples import Basis, Chunk, Status
-from estimator.simulation import simulate
 from estimator.state import State
 from estimator.step import step
-from estimator.subsets import mask_of
+from estimator.trials.simulation import simulate
 from tests.estimator.plants import FUNCTIONS, random_plant, run, with_plant
 from tests.estimator.reference import reference_estimator, reference_vote
 

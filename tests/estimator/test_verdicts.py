@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from estimator.attacks import Attack, Kind, falsify
-from estimator.calibration import calibrate
 from estimator.design import design_bank
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.samples import Basis, Chunk, Status
-from estimator.simulation import simulate
+from estimator.trials.attacks import Attack, Kind, falsify
+from estimator.trials.simulation import simulate
 from tests.estimator.plants import error_norm, run, story, with_plant
 
 SENSORS = ["y1", "y2", "y3", "y4"]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.examples import example_path
-from pipeline.plant_file import read_plant
+from pipeline.files.examples import example_path
+from pipeline.files.plant_file import read_plant
 
 
 @pytest.fixture

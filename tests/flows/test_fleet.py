@@ -74,7 +74,7 @@ def test_a_scheduler_that_is_down(tmp_path, truetag, prefect_api, monkeypatch):
     pytest.importorskip("distributed")
     fleet, _ = write_fleet(tmp_path, ["a"])
     with environment(offline_environment()):
-        monkeypatch.setattr("flows.fleet_flow._CONNECT_SECONDS", 0.5)
+        monkeypatch.setattr("flows.fleet.flow._CONNECT_SECONDS", 0.5)
     result = truetag("fleet", fleet, "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert (result.code, "no Dask scheduler answers" in result.err) == (1, True)
 

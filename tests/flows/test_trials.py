@@ -6,7 +6,7 @@ import duckdb
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.examples import example_path
+from pipeline.files.examples import example_path
 
 EXAMPLE = example_path("example.toml")
 

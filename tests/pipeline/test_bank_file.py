@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from estimator.errors import InputError
-from pipeline.bank_file import bank_from_json, bank_to_json, read_bank
-from pipeline.examples import example_path
-from pipeline.plant_file import plant_to_document, read_plant
+from pipeline.files.bank_file import bank_from_json, bank_to_json, read_bank
+from pipeline.files.examples import example_path
+from pipeline.files.plant_file import plant_to_document, read_plant
 
 
 def test_a_bank_survives_writing_to_the_last_bit(calibrated_bank):

@@ -1,7 +1,7 @@
 import pytest
 
 from estimator.errors import InputError
-from pipeline.fitting import choose_tags, parse_tolerances
+from pipeline.commissioning.fitting import choose_tags, parse_tolerances
 
 TAGS = ["L_T1", "L_T2", "Flow [m3/h]", "Pump, north", "Pump 2"]
 

@@ -1,7 +1,7 @@
 import pytest
 
 from estimator.errors import InputError
-from pipeline.fleet import read_fleet
+from pipeline.fleet.fleet_file import read_fleet
 from pipeline.logs.find import find_logs
 from pipeline.logs.options import ReadOptions
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from estimator.errors import InputError
-from estimator.plant import Plant
-from pipeline.examples import example_path
-from pipeline.plant_file import parse_period, read_plant, write_plant
+from estimator.model.plant import Plant
+from pipeline.files.examples import example_path
+from pipeline.files.plant_file import parse_period, read_plant, write_plant
 from tests.estimator.plants import FUNCTIONS, random_plant
 
 EXAMPLE = example_path("example.toml").read_text(encoding="utf-8")

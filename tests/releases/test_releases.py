@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import truetag as api
-from pipeline.fleet import read_fleet
+from pipeline.fleet.fleet_file import read_fleet
 
 RELEASES = [path for path in Path(__file__).parent.iterdir() if path.name[0].isdigit()]
 

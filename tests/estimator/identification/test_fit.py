@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
 
-from estimator.calibration import calibrate
 from estimator.design import design_bank
+from estimator.detectors.consistency.calibration import calibrate
 from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import FitSettings, blank_plant, fit_plant

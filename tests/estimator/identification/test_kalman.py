@@ -1,7 +1,7 @@
 import numpy as np
 
-from estimator.identification.kalman import Model, run_smoother
-from estimator.identification.record import Record
+from estimator.identification.kalman import StateSpace, run_smoother
+from estimator.identification.training_log import TrainingLog
 
 
 def test_the_smoother_solves_the_whole_least_squares_problem():
@@ -9,7 +9,7 @@ def test_the_smoother_solves_the_whole_least_squares_problem():
     A, Q, R = np.array([[0.9, 0.3], [0, 0.7]]), np.diag([0.5, 0.2]), np.array([1, 2, 0.5])
     B, C, D = rng.normal(size=(2, 1)), rng.normal(size=(3, 2)), rng.normal(size=(3, 1))
     u, y = rng.normal(size=(rows, 1)), rng.normal(size=(rows, 3))
-    smoothed = run_smoother(Model(A, B, C, D, Q, R), Record(u, y, np.ones(rows, bool)))
+    smoothed = run_smoother(StateSpace(A, B, C, D, Q, R), TrainingLog(u, y, np.ones(rows, bool)))
 
     steps = np.kron(np.eye(rows - 1, rows, 1), np.eye(2)) - np.kron(np.eye(rows - 1, rows), A)
     equations = np.vstack([steps, np.kron(np.eye(rows), C)])

@@ -8,10 +8,10 @@ import duckdb
 import numpy as np
 
 from estimator.samples import Chunk
-from estimator.simulation import simulate
-from pipeline.bank_file import read_bank, write_bank
+from estimator.trials.simulation import simulate
+from pipeline.files.bank_file import read_bank, write_bank
+from pipeline.investigation import replay
 from pipeline.replay.request import ReplayRequest
-from pipeline.replay.stages import replay
 from pipeline.trials.writing import write_log
 from tests.pipeline.run.site import BANK, PERIOD, ROWS, START
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.simulation import simulate
-from pipeline.bank_file import write_bank
+from estimator.trials.simulation import simulate
+from pipeline.files.bank_file import write_bank
 from pipeline.replay import traces
 from pipeline.report.wording import summary_lines
 from tests.estimator.plants import random_plant

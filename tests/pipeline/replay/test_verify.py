@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from pipeline.bank_file import write_bank
+from pipeline.files.bank_file import write_bank
 from tests.pipeline.replay.scene import altered, at, biased, stored, tamper
 from tests.pipeline.run.site import csv_text
 

@@ -1,7 +1,7 @@
 import pytest
 
 from estimator.errors import InputError
-from pipeline.bank_file import write_bank
+from pipeline.files.bank_file import write_bank
 from tests.pipeline.replay.scene import altered, at, biased, found, honest, replayed, stored_with
 from tests.pipeline.run.site import BANK
 

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from estimator.simulation import simulate
-from pipeline.bank_file import read_bank
-from pipeline.examples import example_path
+from estimator.trials.simulation import simulate
+from pipeline.files.bank_file import read_bank
+from pipeline.files.examples import example_path
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimator.state import State
 from estimator.step import step
-from pipeline.bank_file import read_bank
+from pipeline.files.bank_file import read_bank
 from pipeline.run import analysis
 from pipeline.run.history import read_history
 from pipeline.store.checkpoints import checkpoint_before

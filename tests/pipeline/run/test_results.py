@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimator.errors import InputError
-from pipeline.bank_file import read_bank
+from pipeline.files.bank_file import read_bank
 from tests.estimator.reference import reference_estimator
 from tests.pipeline.run.site import BANK, PERIOD, ROWS, START, TAGS, TIME, Site, readings
 

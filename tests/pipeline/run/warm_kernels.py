@@ -2,7 +2,7 @@
 
 from estimator.state import State
 from estimator.step import step
-from pipeline.bank_file import read_bank
+from pipeline.files.bank_file import read_bank
 from pipeline.intake.grid import Grid
 from pipeline.logs.log_file import Rows
 from tests.pipeline.run.site import BANK, PERIOD, TAGS, TIME, readings

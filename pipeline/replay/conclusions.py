@@ -52,7 +52,7 @@ class Provenance:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Conclusions:
     plant: str
     period: float  # seconds
     incident_id: int | None
@@ -72,17 +72,17 @@ class Findings:
     provenance: Provenance
 
 
-def write_findings(findings: Findings, work: Workspace) -> None:
-    document = {"format": FORMAT} | asdict(findings, dict_factory=_as_json)
+def write_conclusions(conclusions: Conclusions, work: Workspace) -> None:
+    document = {"format": FORMAT} | asdict(conclusions, dict_factory=_as_json)
     text = json.dumps(document, indent=2, allow_nan=False)
     (work.folder / FINDINGS).write_text(text + "\n", "ascii")
     suspects = [
         {name.removesuffix("_us"): value for name, value in asdict(suspect).items()}
-        for suspect in findings.suspects
+        for suspect in conclusions.suspects
     ]
     pq.write_table(pa.Table.from_pylist(suspects, _SUSPECTS), work.path("suspects"))
     windows = "FROM windows"
-    if findings.what_if:  # its incidents and its bank are not the database's
+    if conclusions.what_if:  # its incidents and its bank are not the database's
         windows = (
             "SELECT * REPLACE (NULL::BIGINT AS incident_id, NULL::INT AS bank_id) FROM windows"
         )

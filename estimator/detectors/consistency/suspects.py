@@ -4,8 +4,8 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
+from estimator.detectors.consistency.thresholds import RELEASE
 from estimator.samples import Status
-from estimator.thresholds import RELEASE
 
 
 def rank_suspects(bank: Bank, status: Ints, candidates: Ints, evidence: Floats) -> Ints:

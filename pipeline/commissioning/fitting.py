@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import Fit
+from pipeline.files.plant_file import spell_period
 from pipeline.logs.tags import tag_key
-from pipeline.plant_file import spell_period
 from pipeline.text import aligned
 
 _MOST_LISTED = 20

@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import Field
 
 from estimator.errors import InputError, blaming
-from pipeline.documents import Section, check_format, read_toml, validated
+from pipeline.files.documents import Section, check_format, read_toml, validated
+from pipeline.files.plant_file import parse_period
 from pipeline.logs.options import ReadOptions
-from pipeline.plant_file import parse_period
 from pipeline.run.request import DEFAULT_WAIT_US, RunRequest
 
 FORMAT = 1

@@ -9,10 +9,10 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.bank import Bank
-from estimator.bounds import listening_samples
 from estimator.design import design_observers
-from estimator.plant import Plant
-from estimator.subsets import Subset, count_hypotheses
+from estimator.model.plant import Plant
+from estimator.observers.bounds import listening_samples
+from estimator.observers.subsets import Subset, count_hypotheses
 
 _MOST_LINEAR_TRIALS, _MOST_NONLINEAR_TRIALS = 5000, 300  # subsets of one size
 

@@ -17,7 +17,7 @@ _WITNESSES = 10
 
 
 @dataclass(frozen=True)
-class Horizon:
+class Watermark:
     through_us: int
     sources: list[StoredSource]  # those with rows to take
     complete: bool  # no file that is expected will add to the last sample
@@ -29,9 +29,9 @@ def is_recent(modified_ns: int, wait_us: int) -> bool:
     return abs(now_us() - modified_ns // 1000) < wait_us
 
 
-def find_horizon(
+def find_watermark(
     recent: Sequence[StoredSource], grid: Grid, request: RunRequest, *, half_written: bool
-) -> Horizon:
+) -> Watermark:
     """`recent` holds the waiting sources, and the others that reach the grid's position."""
     waiting = [stored for stored in recent if stored.status == SourceStatus.WAITING]
     sources = [stored.source for stored in waiting]
@@ -55,7 +55,7 @@ def find_horizon(
             "is none, run with --wait 0."
         )
     due = [stored for stored in waiting if _has_rows(stored.source, grid.last_us, through)]
-    return Horizon(through, due, through == end, warnings)
+    return Watermark(through, due, through == end, warnings)
 
 
 def _believable_end(sources: Sequence[Source], grid: Grid, hold_us: int) -> int:

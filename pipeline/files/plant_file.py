@@ -11,10 +11,10 @@ from pydantic import Field
 
 from estimator.arrays import Floats
 from estimator.errors import InputError, blaming
-from estimator.nonlinearities import CATALOGUE, Nonlinearity
-from estimator.plant import DEFAULT_FALSE_ALARM_RATE, Plant
-from pipeline.atomic import replacing
-from pipeline.documents import Section, check_format, read_toml, to_toml, validated
+from estimator.model.nonlinearities import CATALOGUE, Nonlinearity
+from estimator.model.plant import DEFAULT_FALSE_ALARM_RATE, Plant
+from pipeline.files.atomic import replacing
+from pipeline.files.documents import Section, check_format, read_toml, to_toml, validated
 
 FORMAT = 1
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states

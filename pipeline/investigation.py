@@ -1,15 +1,15 @@
-"""A replay, as stages that a flow can wrap."""
+"""A replay and its report, as stages that a flow can wrap."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline.atomic import refuse_to_overwrite
+from pipeline.files.atomic import refuse_to_overwrite
 from pipeline.logs.find import find_logs
 from pipeline.replay.accusations import Trust, find_accusations, overlapping, tags_of_interest
 from pipeline.replay.case import Case, open_case
+from pipeline.replay.conclusions import Conclusions, Provenance, UsedBank, write_conclusions
 from pipeline.replay.differences import find_differences
-from pipeline.replay.findings import Findings, Provenance, UsedBank, write_findings
 from pipeline.replay.opinion import Horizon, SecondOpinion, choose_horizons, second_opinion
 from pipeline.replay.record import Environment
 from pipeline.replay.request import ReplayRequest
@@ -48,7 +48,7 @@ def replay(
     request: ReplayRequest,
     watcher: Watcher | None = None,
     perform: Callable[[str, Callable[[], Any]], Any] = lambda name, stage: stage(),
-) -> Findings:
+) -> Conclusions:
     """Write the findings and the report into the request's folder. The database is only read."""
     case, watcher = checked_case(request), watcher or Watcher()
     banks = [case.what_if.origin] if case.what_if else case.record.banks
@@ -70,7 +70,7 @@ def _examine(case: Case, run: Rerun, work: Workspace, watcher: Watcher) -> _Exam
 
 def _report(
     case: Case, run: Rerun, found: _Examination, opinion: SecondOpinion, work: Workspace
-) -> Findings:
+) -> Conclusions:
     def count(column: str, condition: str) -> dict[str, int]:
         query = f"""SELECT {column}, count(*) FROM windows
             WHERE {overlapping(case.subject)} AND {condition} GROUP BY 1 ORDER BY 2 DESC, 1"""
@@ -84,7 +84,7 @@ def _report(
             f"Only the first {MAX_SUSPECTS} suspects were examined, and {found.unexamined:,} were "
             "not. Replay a shorter range."
         )
-    findings = Findings(
+    conclusions = Conclusions(
         plant=run.legs[0].bank.plant.name,
         period=case.record.period_us / 1e6,
         incident_id=case.request.incident,
@@ -103,10 +103,10 @@ def _report(
         subsets_every=found.subsets_every,
         provenance=_provenance(case, run, opinion),
     )
-    write_findings(findings, work)
-    page = incident_report(findings, work.db, found.tags, [leg.bank.plant for leg in run.legs])
+    write_conclusions(conclusions, work)
+    page = incident_report(conclusions, work.db, found.tags, [leg.bank.plant for leg in run.legs])
     (work.folder / REPORT).write_bytes(page)
-    return findings
+    return conclusions
 
 
 def _provenance(case: Case, run: Rerun, opinion: SecondOpinion) -> Provenance:

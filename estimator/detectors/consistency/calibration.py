@@ -8,14 +8,14 @@ from scipy import special
 
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank
+from estimator.detectors.consistency.thresholds import MEMORY, Calibration
 from estimator.errors import InputError
-from estimator.identification.record import bridge_holes, find_wild
-from estimator.plant import Plant
+from estimator.identification.training_log import bridge_holes, find_wild
+from estimator.model.plant import Plant
+from estimator.observers.subsets import count_hypotheses, names_in
 from estimator.samples import Chunk, Status
 from estimator.state import State
 from estimator.step import step
-from estimator.subsets import count_hypotheses, names_in
-from estimator.thresholds import MEMORY, Calibration
 
 LEAST_WINDOWS = 30
 _MOST_ALARMED = 0.02  # of the clean windows

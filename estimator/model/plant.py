@@ -9,7 +9,7 @@ import numpy as np
 from estimator import limits
 from estimator.arrays import Floats
 from estimator.errors import InputError
-from estimator.nonlinearities import Nonlinearity
+from estimator.model.nonlinearities import Nonlinearity
 
 DEFAULT_FALSE_ALARM_RATE = 1e-7  # once in three years, at one window per second
 

@@ -1,40 +1,16 @@
 """Running a fleet's plants, so that one's failure does not stop the rest."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from functools import partial
 from importlib.util import find_spec
 from urllib.parse import urlsplit
 
 from estimator.errors import InputError, TruetagError
+from flows.fleet.outcome import Finish, outcome_of
 from flows.session import named_server, prefect_session
 from pipeline.alerts.destination import is_loopback
-from pipeline.run.request import RunRequest, Watcher
+from pipeline.run.request import RunRequest
 from pipeline.run.stages import run_stages
-from pipeline.run.summary import Summary
-from pipeline.store.alerts import Alert
-
-
-@dataclass
-class Outcome:
-    """How a plant's run went. It has either a summary or an error."""
-
-    alerts: list[Alert] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    summary: Summary | None = None
-    error: str | None = None
-
-
-Finish = Callable[[str, Outcome], None]  # called in this process, as each plant ends
-
-
-def outcome_of(run: Callable[[Watcher], Summary]) -> Outcome:
-    outcome = Outcome()
-    try:
-        outcome.summary = run(Watcher(alert=outcome.alerts.append, warning=outcome.warnings.append))
-    except Exception as error:
-        outcome.error = str(error) if isinstance(error, TruetagError) else repr(error)
-    return outcome
 
 
 def run_in_turn(requests: Mapping[str, RunRequest], finish: Finish) -> None:
@@ -57,7 +33,7 @@ def run_on_dask(
             "Set PREFECT_API_URL to one that they can."
         )
     with prefect_session():
-        from flows.fleet_flow import run_fleet_flow
+        from flows.fleet.flow import run_fleet_flow
 
         run_fleet_flow(requests, finish, workers, scheduler)
 

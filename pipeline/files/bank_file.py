@@ -9,13 +9,13 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.bank import Bank
+from estimator.detectors.consistency.thresholds import Calibration
 from estimator.errors import InputError, blaming
-from estimator.observer import Observer
-from estimator.plant import Plant
-from estimator.thresholds import Calibration
-from pipeline.atomic import replacing
-from pipeline.documents import Section, check_format, read_bytes, validated
-from pipeline.plant_file import Matrix, Number, plant_from_document, plant_to_document
+from estimator.model.plant import Plant
+from estimator.observers.observer import Observer
+from pipeline.files.atomic import replacing
+from pipeline.files.documents import Section, check_format, read_bytes, validated
+from pipeline.files.plant_file import Matrix, Number, plant_from_document, plant_to_document
 
 FORMAT = 1
 MAX_BYTES = 1_000_000_000

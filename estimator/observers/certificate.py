@@ -19,8 +19,8 @@ from functools import cached_property
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.observer import Observer
-from estimator.plant import Plant
+from estimator.model.plant import Plant
+from estimator.observers.observer import Observer
 
 _STRICTNESS = 1e-11  # relative; well above the rounding in the check itself
 

@@ -10,7 +10,7 @@ from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.kernel.functions import encode
 from estimator.kernel.trajectory import integrate
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 
 _BLOCK = 200_000
 _RUN_IN = 2000  # samples before the log begins, so that it begins at the operating point

@@ -6,7 +6,7 @@ from math import comb
 
 from estimator import limits
 from estimator.errors import InputError
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 
 Subset = tuple[int, ...]
 

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 
 from estimator.bank import Bank
-from estimator.capability import Redundancy, sure_detection, warmup_samples
-from estimator.plant import Plant
-from estimator.subsets import spell_subsets
+from estimator.design.capability import Redundancy, sure_detection, warmup_samples
+from estimator.model.plant import Plant
+from estimator.observers.subsets import spell_subsets
 from pipeline.text import aligned
 from pipeline.times import spell_duration
 

@@ -19,7 +19,7 @@ from scipy import sparse
 from estimator.arrays import Flags, Floats
 from estimator.design.riccati import resolution
 from estimator.limits import HUGE
-from estimator.plant import Plant
+from estimator.model.plant import Plant
 
 _ACCUSING = 0.25  # noise bounds: a smaller attack may be the linearisation's error
 _LARGEST = 1e4  # noise bounds: a larger residual says no more, and would stall the solver

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.certificate import ErrorDynamics
-from estimator.plant import Plant
-from estimator.subsets import count_judges
+from estimator.model.plant import Plant
+from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.subsets import count_judges
 
 _ROUNDING = 1 + 1e-6
 _LONGEST_RESPONSE = 2000  # samples; what is left after them is bounded by the certificate

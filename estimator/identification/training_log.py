@@ -15,34 +15,34 @@ _WILD_SPANS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class TrainingLog:
     """Filters run through every row, but only the usable ones are learnt from."""
 
     u: Floats  # (rows, m + 1) standardised inputs, then a column of ones
     y: Floats  # (rows, p) standardised sensors
     usable: Flags  # (rows,) never the last, so that each usable row has a successor
 
-    def only(self, rows: Flags) -> "Record":
+    def only(self, rows: Flags) -> "TrainingLog":
         return replace(self, usable=self.usable & rows)
 
-    def pieces(self, length: int) -> list["Record"]:
+    def pieces(self, length: int) -> list["TrainingLog"]:
         """Consecutive parts, each of which can be filtered alone or joined to any other."""
         pieces = []
         for start in range(0, len(self.y), length):
             part = slice(start, start + length)
             usable = self.usable[part].copy()
             usable[:_SETTLING] = usable[-_LOOKAHEAD:] = False
-            pieces.append(Record(self.u[part], self.y[part], usable))
+            pieces.append(TrainingLog(self.u[part], self.y[part], usable))
         return pieces
 
-    def sample(self, rows: int) -> "Record":
+    def sample(self, rows: int) -> "TrainingLog":
         """About this many usable rows, in stretches from all over the log."""
         share = rows / self.usable.sum()
         if share >= 1:
             return self
         pieces = [piece for piece in self.pieces(rows // 100) if piece.usable.any()]
         chosen = np.linspace(0, len(pieces) - 1, int(share * len(pieces)), dtype=int)
-        return Record(
+        return TrainingLog(
             np.concatenate([pieces[i].u for i in chosen]),
             np.concatenate([pieces[i].y for i in chosen]),
             np.concatenate([pieces[i].usable for i in chosen]),
@@ -79,7 +79,7 @@ def bridge_holes(chunk: Chunk) -> Chunk:
     return Chunk(chunk.index, values)
 
 
-def make_record(chunk: Chunk, inputs: int, centre: Floats, spread: Floats) -> Record:
+def make_training_log(chunk: Chunk, inputs: int, centre: Floats, spread: Floats) -> TrainingLog:
     """Standardise the tags and fill their holes. Every tag must have a reading."""
     values = (bridge_holes(chunk).values - centre[:, None]) / spread[:, None]
     broken = np.diff(chunk.index, prepend=chunk.index[0] - 2) > 1
@@ -98,4 +98,4 @@ def make_record(chunk: Chunk, inputs: int, centre: Floats, spread: Floats) -> Re
     if 2 * complete.sum() >= usable.sum():
         usable = complete
     u = np.column_stack([*values[:inputs], np.ones(len(usable))])
-    return Record(u, np.ascontiguousarray(values[inputs:].T), usable)
+    return TrainingLog(u, np.ascontiguousarray(values[inputs:].T), usable)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-_INSTALLED = Path(__file__).parent / "example_data"
-_CHECKOUT = Path(__file__).parent.parent / "data"
+_INSTALLED = Path(__file__).parents[1] / "example_data"
+_CHECKOUT = Path(__file__).parents[2] / "data"
 
 
 def example_path(name: str) -> Path:

@@ -1,0 +1,1 @@
+"""Detectors turn samples into evidence about sensors."""

@@ -1,0 +1,1 @@
+"""The certified and calibrated tests."""

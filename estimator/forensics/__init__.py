@@ -1,0 +1,1 @@
+"""The mathematics of a replay: reconstruction, onset and the convex decoder."""

@@ -1,0 +1,1 @@
+"""The plant: its equations, its sensors and its nonlinearities."""

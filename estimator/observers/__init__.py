@@ -1,0 +1,1 @@
+"""Circle-criterion observers: their subsets, certificates and error bounds."""

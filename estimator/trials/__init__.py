@@ -1,0 +1,1 @@
+"""Simulated logs, attacks and scores."""

@@ -1,0 +1,1 @@
+"""Several plants in one command: in turn, or as one Prefect flow on Dask."""

@@ -1,0 +1,1 @@
+"""Setting a plant up: what `fit` and `check` choose and say."""

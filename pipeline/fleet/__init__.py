@@ -1,0 +1,1 @@
+"""A list of plants that are run together."""

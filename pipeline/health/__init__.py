@@ -1,0 +1,1 @@
+"""Whether a plant and its monitoring are well."""
