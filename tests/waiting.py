@@ -1,3 +1,4 @@
+import socket
 import time
 
 import pytest
@@ -11,3 +12,8 @@ def eventually(condition, seconds=120):
             pytest.fail(f"still false after {seconds} s")
         time.sleep(0.05)
     return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

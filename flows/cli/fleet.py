@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator.errors import InputError, TruetagError, blaming
-from flows.cli.operation_options import Notify, NotifyBackfill
+from flows.cli.operation_options import Notify, NotifyBackfill, NotifyDismiss
 from flows.cli.run import alert_line
 from flows.cli.run_options import NewBank
 from flows.cli.terminal import complain, say
@@ -28,6 +28,7 @@ def command(
     ] = False,
     notify: Notify = None,
     notify_backfill: NotifyBackfill = False,
+    notify_dismiss: NotifyDismiss = False,
     new_bank: NewBank = False,
 ) -> None:
     """Run every plant of a fleet file, through Prefect on Dask."""
@@ -47,6 +48,7 @@ def command(
             member.name: audience_of(
                 [*member.urls(), *shared.urls],
                 backfill=notify_backfill,
+                dismiss=notify_dismiss,
                 what=f"plants.{member.name}.notify",
             )
             for member in members

@@ -17,5 +17,13 @@ Notify = Annotated[
     ),
 ]
 NotifyBackfill = Annotated[
-    bool, Option("--notify-backfill", help="Send old alerts too, however many there are.")
+    bool,
+    Option(
+        "--notify-backfill",
+        help="Send old alerts too, however many there are, and those that were refused.",
+    ),
+]
+NotifyDismiss = Annotated[
+    bool,
+    Option("--notify-dismiss", help="Give up the alerts that receivers have refused so far."),
 ]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from flows.cli.operation_options import NoPrefect, Notify, NotifyBackfill
+from flows.cli.operation_options import NoPrefect, Notify, NotifyBackfill, NotifyDismiss
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, NewBank, Wait
 from flows.cli.terminal import complain, progress_bar, say
@@ -28,6 +28,7 @@ def command(
     no_prefect: NoPrefect = False,
     notify: Notify = None,
     notify_backfill: NotifyBackfill = False,
+    notify_dismiss: NotifyDismiss = False,
     *,
     options: ReadOptions,
 ) -> None:
@@ -36,7 +37,7 @@ def command(
     from pipeline.alerts.audience import audience_of
 
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait, new_bank)
-    audience = audience_of(notify or (), backfill=notify_backfill)
+    audience = audience_of(notify or (), backfill=notify_backfill, dismiss=notify_dismiss)
     with terminal_watcher() as watcher:
         summary = run_plant(request, watcher, audience, prefect=not no_prefect)
     say("\n".join(summary.lines()))

@@ -20,14 +20,25 @@ class Alertmanager(Webhook):
 
     def send(self, notice: Notice) -> None:
         incident, now = notice.incident, now_us()
+        starts = min(incident.started_us, now)
         if incident.ended_us is None:
-            ends = now + _OPEN_US
-        elif notice.alarmed or incident.incident_id in self._over_when_told or notice.withheld:
-            ends = now + _BRIEF_US
+            self._tell(notice, starts, now + _OPEN_US)
+        elif notice.alarmed or notice.withheld:
+            self._tell(notice, starts, now + _BRIEF_US)
             if notice.previous_status == "clear":
                 self._over_when_told.add(incident.incident_id)
         else:
-            ends = min(incident.ended_us, now)
+            # It may hold the incident as open, even from a request whose reply was lost. Of two
+            # ends that lie ahead by its clock it keeps the later, but an empty span replaces any.
+            self._tell(notice, starts, starts)
+            brief = incident.incident_id in self._over_when_told
+            self._tell(notice, starts, now + _BRIEF_US if brief else min(incident.ended_us, now))
+
+    def remind(self, latest: Notice) -> None:
+        self.send(latest)  # a restart loses every alert
+
+    def _tell(self, notice: Notice, starts_us: int, ends_us: int) -> None:
+        incident = notice.incident
         # Labels are an alert's identity, so whatever can change is an annotation.
         labels = {
             "alertname": "TruetagIncident",
@@ -43,11 +54,8 @@ class Alertmanager(Webhook):
             "sensors": ", ".join(incident.sensors),
             "alert_id": str(notice.alert.alert_id),
         }
-        times = {"startsAt": iso_time(min(incident.started_us, now)), "endsAt": iso_time(ends)}
+        times = {"startsAt": iso_time(starts_us), "endsAt": iso_time(ends_us)}
         self._post([{"labels": labels, "annotations": annotations, **times}])
-
-    def remind(self, latest: Notice) -> None:
-        self.send(latest)  # a restart loses every alert
 
     def _endpoint(self, url: SplitResult) -> SplitResult:
         secure = url.scheme.endswith("https")

@@ -27,9 +27,16 @@ class Audience:
     urls: tuple[str, ...] = field(default=(), repr=False)  # free of white space
     destinations: tuple[Destination, ...] = ()
     backfill: bool = False  # whether to send old alerts however many there are
+    dismiss: bool = False  # whether to give up the alerts that were refused so far
+
+    @property
+    def web_hosts(self) -> list[str]:
+        return [to.web_host for to in self.destinations if to.web_host]
 
 
-def audience_of(urls: Sequence[str], *, backfill: bool = False, what: str = "--notify") -> Audience:
+def audience_of(
+    urls: Sequence[str], *, backfill: bool = False, dismiss: bool = False, what: str = "--notify"
+) -> Audience:
     urls = [re.sub(r"\s", lambda space: quote(space[0]), url.strip()) for url in urls]
     destinations = {}
     for number, url in enumerate(urls, 1):
@@ -42,7 +49,7 @@ def audience_of(urls: Sequence[str], *, backfill: bool = False, what: str = "--n
         except (ValueError, OSError):
             raise InputError(f"{what}: URL {number} is malformed. Check its spelling.") from None
         destinations[destination.key] = destination
-    return Audience(tuple(urls), tuple(destinations.values()), backfill)
+    return Audience(tuple(urls), tuple(destinations.values()), backfill, dismiss)
 
 
 def _messenger(url: str) -> Destination:

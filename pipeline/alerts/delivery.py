@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from estimator.errors import TruetagError
 from pipeline.alerts import outbox
 from pipeline.alerts.audience import Audience
-from pipeline.alerts.destination import DeliveryError, Destination
+from pipeline.alerts.destination import BusyError, DeliveryError, Destination, RefusedError
 from pipeline.alerts.notice import Notice
 from pipeline.store.connection import transaction, writing
 
@@ -23,6 +23,7 @@ Warn = Callable[[str], None]
 
 _LOCK_SECONDS = 60
 _RECORD_SECONDS = 1.0  # a crash repeats at most this much sending
+_BUSY_SECONDS = 30.0  # how long one delivery waits, in all, for a receiver that asks it to
 
 
 @contextmanager
@@ -54,12 +55,14 @@ def deliver(path: Path, audience: Audience, warn: Warn) -> None:
 def _deliver(path: Path, audience: Audience, warn: Warn) -> None:
     with writing(path) as db, transaction(db):
         for retired in outbox.set_destinations(db, audience.destinations):
-            if retired.undelivered:
+            if missed := retired.undelivered + len(retired.refused):
                 warn(
-                    f"{retired.label} is no longer named, and misses {retired.undelivered:,} of "
+                    f"{retired.label} is no longer named, and misses {missed:,} of "
                     "the alerts. Name it again to send them."
                 )
         for to in audience.destinations:
+            if audience.dismiss:
+                outbox.dismiss_refused(db, to)
             if withheld := outbox.enqueue(db, path, to, backfill=audience.backfill):
                 warn(
                     f"{to.label}: alerts {withheld[0]} to {withheld[-1]} are over a day old, and "
@@ -68,57 +71,80 @@ def _deliver(path: Path, audience: Audience, warn: Warn) -> None:
         owed = [(to, outbox.pending(db, path, to)) for to in audience.destinations]
         latest = outbox.open_incident_notice(db, path)
     for to, notices in owed:
-        sent, error = _send_all(path, to, notices, latest)
-        if error:
+        progress = _send_all(path, to, notices, latest)
+        for alert_id, reason in progress.refused.items():
+            warn(f"{to.label}: refused alert {alert_id} ({reason}), which is set aside.")
+        if progress.error:
+            left = sum(notice.alert.alert_id > progress.through for notice in notices)
             warn(
-                f"{to.label}: {error}. Undelivered alerts: {len(notices) - sent:,}. "
+                f"{to.label}: {progress.error}. Undelivered alerts: {left:,}. "
                 "The next run tries again."
             )
 
 
 def _send_all(
     path: Path, to: Destination, notices: list[Notice], latest: Notice | None
-) -> tuple[int, str | None]:
-    """Stop at the first failure, to keep the order. Returns how many went, and why no more."""
-    sent, error, recorded = 0, None, time.monotonic()
+) -> outbox.Progress:
+    """Stop at the first failure, to keep the order, unless that one alert is what is refused."""
+    progress, courier, recorded = outbox.Progress(), _Courier(to), time.monotonic()
 
     def record() -> None:
         with writing(path) as db, transaction(db):
-            outbox.record(db, to, notices[sent - 1].alert.alert_id if sent else 0, error)
+            outbox.record(db, to, progress)
 
     for notice in notices:
-        if error := _attempt(to.send, notice, to.timeout_seconds):
+        failure = courier.attempt(to.send, notice)
+        if isinstance(failure, RefusedError):
+            progress.refused[notice.alert.alert_id] = str(failure)
+        elif failure:
+            progress.error = _reason(failure, to.timeout_seconds)
             break
-        sent += 1
+        progress.through = notice.alert.alert_id
         if time.monotonic() - recorded > _RECORD_SECONDS:
             record()
             recorded = time.monotonic()
-    if latest and not notices:
-        error = _attempt(to.remind, latest, to.timeout_seconds)
+    if latest and not notices and (failure := courier.attempt(to.remind, latest)):
+        progress.error = _reason(failure, to.timeout_seconds)
     record()
-    return sent, error
+    return progress
 
 
-def _attempt(send: Callable[[Notice], None], notice: Notice, seconds: float) -> str | None:
-    """Why it failed, if it did. A thread bounds name look-ups and dripping replies too."""
-    outcome: Future[None] = Future()
+class _Courier:
+    """Makes the attempts at one destination, and has only so much patience for all of them."""
 
-    def work() -> None:
+    def __init__(self, to: Destination) -> None:
+        self._timeout, self._patience = to.timeout_seconds, _BUSY_SECONDS
+
+    def attempt(self, send: Callable[[Notice], None], notice: Notice) -> Exception | None:
+        """What went wrong, if anything did."""
+        while isinstance(failure := self._attempt_once(send, notice), BusyError):
+            delay = max(failure.seconds, 1.0)
+            if delay > self._patience:
+                break
+            self._patience -= delay
+            time.sleep(delay)
+        return failure
+
+    def _attempt_once(self, send: Callable[[Notice], None], notice: Notice) -> Exception | None:
+        """In a thread, which bounds name look-ups and dripping replies too."""
+        outcome: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                send(notice)
+                outcome.set_result(None)
+            except Exception as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
         try:
-            send(notice)
-            outcome.set_result(None)
+            outcome.result(self._timeout)
         except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        outcome.result(seconds)
-    except Exception as error:
-        return _reason(error, seconds)
-    return None
+            return error
+        return None
 
 
-def _reason(error: BaseException, seconds: float) -> str:
+def _reason(error: Exception, seconds: float) -> str:
     """In our own words, as a library's may quote the URL."""
     if isinstance(cause := getattr(error, "reason", None), OSError):  # urllib wraps it
         error = cause

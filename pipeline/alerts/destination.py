@@ -13,11 +13,24 @@ class DeliveryError(Exception):
     """The receiver did not take an alert. The message is stored, so it quotes nobody."""
 
 
+class RefusedError(DeliveryError):
+    """The receiver objects to this very alert. It may well take the next."""
+
+
+class BusyError(DeliveryError):
+    """The receiver asks to be sent the alert again after some seconds."""
+
+    def __init__(self, message: str, seconds: float) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class Destination(ABC):
     """Constructors check their URL, and raise InputError without quoting it."""
 
     timeout_seconds = 10.0  # for one alert
     backfill_limit: int | None = 50  # the most old alerts that it is sent unasked
+    web_host: str | None = None  # the host in its URL, if a proxy could lie in between
 
     def __init__(self, identity: str, label: str) -> None:
         # A slow hash, since the identity may hold a password that could be guessed.

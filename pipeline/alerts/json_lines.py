@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from urllib.request import url2pathname
 
@@ -10,18 +11,32 @@ from pipeline.alerts.destination import DeliveryError, Destination
 from pipeline.alerts.notice import Notice
 
 _OPENING = b'{"alert_id"'
+_NO_HOST = re.compile(r"|\.\.?|~.*|[A-Za-z]:.*")  # what follows file:// is the start of a path
 
 
-def file_in(url: str) -> Path:
-    """file:///absolute, or file:relative."""
-    return Path(url2pathname(url.partition(":")[2].removeprefix("//"))).expanduser()
+def _file_in(url: str) -> Path:
+    """file:///absolute, file:relative or, on Windows, file://server/share/name."""
+    place = url.partition(":")[2]
+    if not place.startswith("//"):
+        return Path(url2pathname(place)).expanduser()
+    host, slash, rest = place[2:].partition("/")
+    if not slash or _NO_HOST.fullmatch(host):
+        return Path(url2pathname(place[2:])).expanduser()
+    if host.lower() == "localhost":
+        return Path(url2pathname(f"/{rest}"))
+    if os.name != "nt":
+        raise InputError(
+            "names a file on another machine. Mount its share and write file:///mount/NAME, or "
+            "write a relative path as file:FOLDER/NAME"
+        )
+    return Path(url2pathname(place))
 
 
 class JsonLines(Destination):
     backfill_limit = None
 
     def __init__(self, url: str) -> None:
-        self._path = file_in(url).resolve()
+        self._path = _file_in(url).resolve()
         if self._path.exists() and not self._path.is_file():
             raise InputError("names no ordinary file. Write it as file:///var/log/alerts.jsonl")
         super().__init__(f"file:{self._path}", f"file:{self._path}")

@@ -29,6 +29,8 @@ class Messenger(Destination):
                 "accepts. Write a file as file:NAME, or check the URL with `apprise --dry-run`"
             )
         # In some services even the host's place is taken by a token.
+        if "{host}" in " ".join(service.templates):
+            self.web_host = service.host
         super().__init__(url, str(service.service_name))
 
     def send(self, notice: Notice) -> None:

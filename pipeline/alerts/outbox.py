@@ -1,7 +1,11 @@
-"""The record of what each destination has been sent, and is still owed."""
+"""The record of what each destination has been sent, and is still owed.
+
+An alert is `pending` until it is `delivered`, or `refused` by the receiver. Old ones may be
+`withheld` from the start. A refused one that the operator gives up is `dismissed`.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -17,7 +21,17 @@ class Backlog:
     label: str
     undelivered: int
     withheld: int
+    refused: list[int]  # the alerts that were set aside
     error: str | None  # of the last attempt
+
+
+@dataclass
+class Progress:
+    """How far one delivery to one destination has come."""
+
+    through: int = 0  # the pending alerts up to this one were delivered, or refused
+    refused: dict[int, str] = field(default_factory=dict)  # alert: why
+    error: str | None = None  # why it stopped
 
 
 def backlogs(db: DuckDBPyConnection) -> list[Backlog]:
@@ -25,7 +39,8 @@ def backlogs(db: DuckDBPyConnection) -> list[Backlog]:
     rows = db.execute("""
         SELECT destination, label,
             (SELECT count(*) FROM _store.alerts) - count(*) FILTER (state <> 'pending'),
-            count(*) FILTER (state = 'withheld'), error
+            count(*) FILTER (state = 'withheld'),
+            coalesce(list(alert_id ORDER BY alert_id) FILTER (state = 'refused'), []), error
         FROM _store.destinations LEFT JOIN _store.outbox USING (destination)
         GROUP BY destination, label, error ORDER BY label""")
     return [Backlog(*row) for row in rows.fetchall()]
@@ -58,10 +73,17 @@ def enqueue(db: DuckDBPyConnection, path: Path, to: Destination, *, backfill: bo
     if backfill:
         db.execute(
             "UPDATE _store.outbox SET state = 'pending' "
-            "WHERE destination = ? AND state = 'withheld'",
+            "WHERE destination = ? AND state IN ('withheld', 'refused')",
             [to.key],
         )
     return withheld
+
+
+def dismiss_refused(db: DuckDBPyConnection, to: Destination) -> None:
+    db.execute(
+        "UPDATE _store.outbox SET state = 'dismissed' WHERE destination = ? AND state = 'refused'",
+        [to.key],
+    )
 
 
 def pending(db: DuckDBPyConnection, path: Path, to: Destination) -> list[Notice]:
@@ -84,11 +106,13 @@ def open_incident_notice(db: DuckDBPyConnection, path: Path) -> Notice | None:
     return next((notice for notice in notices_from(db, path, last) if notice.alarmed), None)
 
 
-def record(db: DuckDBPyConnection, to: Destination, through: int, error: str | None) -> None:
-    """Note that the pending alerts up to one were delivered, and why no more."""
+def record(db: DuckDBPyConnection, to: Destination, progress: Progress) -> None:
     db.execute(
-        "UPDATE _store.outbox SET state = 'delivered' "
-        "WHERE destination = ? AND state = 'pending' AND alert_id <= ?",
-        [to.key, through],
+        """UPDATE _store.outbox
+        SET state = if(list_contains(?::BIGINT[], alert_id), 'refused', 'delivered')
+        WHERE destination = ? AND state = 'pending' AND alert_id <= ?""",
+        [list(progress.refused), to.key, progress.through],
     )
-    db.execute("UPDATE _store.destinations SET error = ? WHERE destination = ?", [error, to.key])
+    db.execute(
+        "UPDATE _store.destinations SET error = ? WHERE destination = ?", [progress.error, to.key]
+    )

@@ -1,85 +1,128 @@
-"""Syslog (RFC 5424) that carries ArcSight's Common Event Format, for a SIEM."""
+"""Syslog over UDP, TCP (RFC 6587) or TLS (RFC 5425), for a SIEM.
 
+Syslog has no receipts. The nearest thing is an orderly end: a receiver that keeps the connection
+open until we close it, and then closes it too, has read all that we sent.
+"""
+
+import errno
 import socket
 import ssl
+import time
 from contextlib import suppress
-from importlib.metadata import version
-from urllib.parse import urlsplit
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from estimator.errors import InputError
-from pipeline.alerts.destination import Destination, host_and_port
-from pipeline.alerts.notice import Notice, one_line
-from pipeline.times import iso_time, now_us
+from pipeline.alerts.cef import syslog_message
+from pipeline.alerts.destination import DeliveryError, Destination, RefusedError, host_and_port
+from pipeline.alerts.notice import Notice
 
-_LOCAL0 = 16
-_REFUSAL_SECONDS = 0.05
-# status: (CEF's name, CEF's severity, syslog's severity)
-_CLASSES = {
-    "clear": ("Sensors agree again", 1, 5),
-    "isolated": ("Sensor inconsistent with the others", 8, 2),
-    "ambiguous": ("Sensors disagree", 7, 3),
-    "unexplained": ("Readings do not fit the plant", 7, 3),
-}
+_REFUSAL_SECONDS = 0.05  # how long a receiver next door is given to object
+_TLS_FILES = ("ca", "cert", "key")
 
 
 class Syslog(Destination):
     def __init__(self, url: str) -> None:
         given = urlsplit(url)
-        self._transport = given.scheme.partition("+")[2] or "udp"
+        transport = given.scheme.partition("+")[2] or "udp"
         host, port = host_and_port(given)
-        if "@" in given.netloc or given.path.strip("/") or given.query:
+        if "@" in given.netloc or given.path.strip("/") or (given.query and transport != "tls"):
             raise InputError("has more than syslog takes. Write it as syslog://HOST:PORT")
-        self._address = (host, port or (6514 if self._transport == "tls" else 514))
-        label = f"syslog+{self._transport}://{host}:{self._address[1]}"
+        self._datagrams = transport == "udp"
+        self._tls = _tls_context(given.query) if transport == "tls" else None
+        self._address = (host, port or (6514 if self._tls else 514))
+        # Without the certificates, so that new ones keep the destination's place in the outbox.
+        label = f"syslog+{transport}://{host}:{self._address[1]}"
         super().__init__(label, label)
 
     def send(self, notice: Notice) -> None:
-        priority = 8 * _LOCAL0 + _CLASSES[notice.alert.status][2]
-        header = f"<{priority}>1 {iso_time(now_us())} {socket.gethostname()} truetag - - -"
-        message = f"{header} {cef(notice)}".encode()
-        if self._transport == "udp":
-            family, kind, *_, address = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)[
-                0
-            ]
-            with socket.socket(family, kind) as connection:
-                connection.connect(address)
-                _hand_over(connection, message)
+        message = syslog_message(notice)
+        if self._datagrams:
+            self._send_datagram(message)
             return
-        with socket.create_connection(self._address, self.timeout_seconds) as connection:
-            if self._transport == "tcp":
-                _hand_over(connection, message + b"\n")
-                return
-            context = ssl.create_default_context()
-            with context.wrap_socket(connection, server_hostname=self._address[0]) as secure:
-                _hand_over(secure, b"%d %b" % (len(message), message))  # RFC 5425
+        try:
+            self._send_on_stream(message)
+        except OSError as error:
+            if error.errno in (errno.ECONNRESET, errno.EPIPE, errno.ENOTCONN) or isinstance(
+                error, ssl.SSLEOFError
+            ):
+                raise self._hung_up() from error
+            raise
+
+    def _send_datagram(self, message: bytes) -> None:
+        family, kind, *_, address = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)[0]
+        with socket.socket(family, kind) as connection:
+            connection.connect(address)
+            try:
+                connection.send(message)
+            except OSError as error:
+                if error.errno == errno.EMSGSIZE:
+                    raise RefusedError("too long for UDP") from error
+                raise
+            _objects(connection, _REFUSAL_SECONDS)  # a closed port raises an error here
+
+    def _send_on_stream(self, message: bytes) -> None:
+        began = time.monotonic()
+        connection = socket.create_connection(self._address, self.timeout_seconds)
+        if self._tls:
+            connection = self._tls.wrap_socket(connection, server_hostname=self._address[0])
+        with connection:
+            # A receiver that is slow to let us in is as slow to turn us away.
+            patience = _REFUSAL_SECONDS + min(2 * (time.monotonic() - began), 2.0)
+            connection.sendall(b"%d %b" % (len(message), message) if self._tls else message + b"\n")
+            if _objects(connection, patience):
+                raise self._hung_up()
+            connection.settimeout(self.timeout_seconds)
+            _close_in_order(connection)
+
+    def _hung_up(self) -> DeliveryError:
+        remedy = "check that it admits this machine, and does not expect TLS"
+        if self._tls:
+            remedy = "it may want a client certificate that it trusts, given as ?cert=FILE&key=FILE"
+        return DeliveryError(f"the receiver hung up; {remedy}")
 
 
-def cef(notice: Notice) -> str:
-    alert = notice.alert
-    name, severity, _ = _CLASSES[alert.status]
-    fields: dict[str, object] = {"rt": alert.time_us // 1000, "externalId": alert.alert_id}
-    strings = {
-        "plant": notice.plant,
-        "isolated": ",".join(alert.isolated),
-        "previous": ",".join(alert.previous),
-        "database": notice.database,
-    }
-    for number, (label, text) in enumerate(strings.items(), 1):
-        fields |= {f"cs{number}Label": label, f"cs{number}": text}
-    fields |= {"cn1Label": "incident_id", "cn1": alert.incident_id, "msg": notice.sentence}
-    extension = " ".join(f"{key}={_escaped(str(value))}" for key, value in fields.items())
-    return (
-        f"CEF:0|truetag|truetag|{version('truetag')}|{alert.status}|{name}|{severity}|{extension}"
-    )
-
-
-def _escaped(text: str) -> str:
-    return one_line(text).replace("\\", "\\\\").replace("=", "\\=")
-
-
-def _hand_over(connection: socket.socket, message: bytes) -> None:
-    """Syslog has no receipt, but a refusal or a reset shows in the next read."""
-    connection.sendall(message)
-    connection.settimeout(_REFUSAL_SECONDS)
-    with suppress(TimeoutError):
+def _objects(connection: socket.socket, seconds: float) -> bool:
+    """Whether the receiver closes or answers. One that takes a message does neither."""
+    connection.settimeout(seconds)
+    try:
         connection.recv(1)
+    except TimeoutError:
+        return False
+    return True
+
+
+def _close_in_order(connection: socket.socket) -> None:
+    """A receiver that closes with our message unread resets the connection, which raises."""
+    if isinstance(connection, ssl.SSLSocket):
+        with suppress(ssl.SSLEOFError):  # not every receiver answers close_notify in kind
+            connection.unwrap()
+    connection.shutdown(socket.SHUT_WR)
+    while connection.recv(4096):
+        pass
+
+
+def _tls_context(query: str) -> ssl.SSLContext:
+    files = {}
+    for pair in filter(None, query.split("&")):
+        name, _, path = pair.partition("=")
+        files[name] = Path(unquote(path)).expanduser()
+    if files.keys() - set(_TLS_FILES) or ("key" in files and "cert" not in files):
+        raise InputError("is not of the form syslog+tls://HOST:PORT?ca=FILE&cert=FILE&key=FILE")
+    try:
+        context = ssl.create_default_context(cafile=files.get("ca"))
+    except OSError as error:
+        raise InputError(f"has a `ca` that {_unusable(error, 'a certificate')}") from None
+    if "cert" in files:
+        try:  # without a password, OpenSSL would ask for one at the terminal
+            context.load_cert_chain(files["cert"], files.get("key"), password="")
+        except OSError as error:
+            wanted = "a certificate and its own key, without a passphrase,"
+            raise InputError(f"has a `cert` or `key` that {_unusable(error, wanted)}") from None
+    return context
+
+
+def _unusable(error: OSError, wanted: str) -> str:
+    if isinstance(error, ssl.SSLError):
+        return f"cannot be used. Give {wanted} in PEM format"
+    return f"cannot be read ({error.strerror}). Check the path and its permissions"

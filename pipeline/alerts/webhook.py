@@ -1,7 +1,9 @@
 """A webhook: one JSON object for each alert."""
 
 import json
+import time
 from base64 import b64encode
+from email.utils import mktime_tz, parsedate_tz
 from string import punctuation
 from urllib.parse import SplitResult, quote, unquote_to_bytes, urlsplit
 from urllib.request import (
@@ -12,14 +14,25 @@ from urllib.request import (
     Request,
 )
 
-from pipeline.alerts.destination import DeliveryError, Destination, host_and_port, is_loopback
+from pipeline.alerts.destination import (
+    BusyError,
+    DeliveryError,
+    Destination,
+    RefusedError,
+    host_and_port,
+    is_loopback,
+)
 from pipeline.alerts.notice import Notice
+
+_ABOUT_THE_BODY = (400, 413, 422)
+_MAY_ASK_TO_WAIT = (413, 429, 503)
 
 
 class Webhook(Destination):
     def __init__(self, url: str) -> None:
         given = urlsplit(url)
-        self._direct = is_loopback(host_and_port(given)[0])
+        self.web_host = host_and_port(given)[0]
+        self._direct = is_loopback(self.web_host)
         self._headers = {"Content-Type": "application/json", "User-Agent": "truetag"}
         user, _, place = given.netloc.rpartition("@")
         if user:
@@ -45,8 +58,20 @@ class Webhook(Destination):
             opener.add_handler(handler)
         request = Request(self._url, json.dumps(document).encode(), self._headers)
         with opener.open(request, timeout=self.timeout_seconds) as response:
-            status = response.status
+            status, delay = response.status, _seconds(response.headers.get("Retry-After", ""))
+        if status in _MAY_ASK_TO_WAIT and delay is not None:
+            raise BusyError(f"HTTP {status}", delay)
+        if status in _ABOUT_THE_BODY:
+            raise RefusedError(f"HTTP {status}")
         if 300 <= status < 400:
             raise DeliveryError(f"HTTP {status}; redirects are not followed, so name the final URL")
         if not 200 <= status < 300:
             raise DeliveryError(f"HTTP {status}")
+
+
+def _seconds(retry_after: str) -> float | None:
+    """The header holds either a number of seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    date = parsedate_tz(retry_after)
+    return mktime_tz(date) - time.time() if date else None

@@ -1,5 +1,6 @@
 """How a plant and its monitoring stand now, for a person or a monitor."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,12 +70,7 @@ class Health:
             problems.append(f"files that cannot be read: {summary.files_unreadable:,}")
         if summary.rows_late or summary.rows_rewritten:
             problems.append("the last run found late or rewritten rows: see `sources`")
-        return problems + [
-            f"{backlog.label}: {backlog.undelivered:,} undelivered"
-            + (f" ({backlog.error})" if backlog.error else "")
-            for backlog in self.backlogs
-            if backlog.undelivered or backlog.error
-        ]
+        return problems + [text for owed in self.backlogs for text in _delivery_problems(owed)]
 
     @property
     def exit_code(self) -> int:
@@ -99,6 +95,7 @@ class Health:
             *(
                 f"Delivery:  {backlog.label}: {backlog.undelivered:,} undelivered"
                 + (f", {backlog.withheld:,} withheld as backfill" if backlog.withheld else "")
+                + (f", {len(backlog.refused):,} refused" if backlog.refused else "")
                 for backlog in self.backlogs
             ),
             *(f"Problem:   {problem}" for problem in self.problems),
@@ -126,6 +123,7 @@ class Health:
             },
             "destinations": [
                 {name: getattr(backlog, name) for name in ("label", "undelivered", "withheld")}
+                | {"refused": len(backlog.refused)}
                 for backlog in self.backlogs
             ],
             "problems": self.problems,
@@ -135,6 +133,18 @@ class Health:
         age = self.now_us - time_us
         distance = f"{spell_duration(abs(age))} {'ago' if age >= 0 else 'ahead'}"
         return f"{spell_time(time_us - time_us % 1_000_000)} ({distance})"
+
+
+def _delivery_problems(backlog: Backlog) -> Iterator[str]:
+    if backlog.undelivered or backlog.error:
+        why = f" ({backlog.error})" if backlog.error else ""
+        yield f"{backlog.label}: {backlog.undelivered:,} undelivered{why}"
+    if refused := backlog.refused:
+        which = f"alert {refused[0]}" + (f" and {len(refused) - 1:,} more" if refused[1:] else "")
+        yield (
+            f"{backlog.label}: refused {which}. Run with --notify-backfill to send again, or "
+            "with --notify-dismiss to give up"
+        )
 
 
 def read_health(path: Path, max_age_us: int | None) -> Health:

@@ -21,6 +21,7 @@ class Receiver:
         self.place = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.place}/hook"
         self.answer = lambda body: 200
+        self.headers = {}  # of each answer
         self.requests, self.accepted = [], []
         self._server = None
 
@@ -40,6 +41,8 @@ class Receiver:
                     receiver.accepted.append(body)
                 self.send_response(status, f"about {self.path}")  # as servers do, secrets and all
                 self.send_header("Location", f"http://{receiver.place}/elsewhere")
+                for header in receiver.headers.items():
+                    self.send_header(*header)
                 self.end_headers()
 
             do_GET = do_CONNECT = do_POST

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import httpx
 import pytest
 
-from tests.pipeline.alerts.receiver import free_port
+from tests.pipeline.alerts.receiver import Receiver, free_port
 from tests.waiting import eventually
 
 PROGRAM = shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")
@@ -77,3 +77,21 @@ def test_an_incident_that_came_and_went_between_runs_still_reaches_somebody(site
         notify(f"alertmanager://{place}")
         eventually(lambda: sorted(notified(receiver)) == [("1", "firing"), ("2", "firing")])
         assert [lasts(alert) < timedelta(minutes=7) for alert in active()] == [True, True]
+
+
+def test_a_lost_reply_does_not_leave_an_incident_firing(site, notify, receiver):
+    place, gateway = f"127.0.0.1:{free_port()}", Receiver().start()
+
+    def pass_on(alerts):
+        answer = httpx.post(f"http://{place}/api/v2/alerts", json=alerts, trust_env=False)
+        return 504 if len(gateway.requests) == 1 else answer.status_code
+
+    gateway.answer = pass_on
+    with alertmanager(place, site.folder, receiver) as active:
+        site.write("a", slice(0, 600))
+        assert "HTTP 504" in notify(f"alertmanager://{gateway.place}").err
+        site.write("b", slice(600, 900))
+        notify(f"alertmanager://{gateway.place}")
+        [alert] = active()
+    gateway.stop()
+    assert timedelta(0) < lasts(alert) < timedelta(minutes=7)

@@ -1,5 +1,6 @@
 import json
 import threading
+import time
 from base64 import b64decode
 
 import numpy as np
@@ -34,6 +35,46 @@ def test_a_webhook_that_is_down_and_then_up_gets_every_alert_in_order(site, noti
     first = receiver.accepted[0]
     assert (first["plant"], first["time"]) == ("example", "2023-11-14T22:14:10Z")
     assert "y3 is inconsistent with the other sensors" in first["message"]
+
+
+@pytest.mark.parametrize("status", [400, 413, 422])
+def test_a_refused_alert_is_set_aside_and_blocks_no_other(site, notify, receiver, truetag, status):
+    receiver.answer = lambda body: status if body["alert_id"] == 2 else 200
+    site.write("all")
+    result = notify(receiver.url)
+    assert receiver.ids == [1, 3, 4]
+    assert f"refused alert 2 (HTTP {status})" in result.err
+    notify(receiver.url)
+    report = truetag("status", site.db)
+    assert (report.code, "refused alert 2" in report.out, len(receiver.requests)) == (4, True, 4)
+
+    receiver.answer = lambda body: 200
+    notify(receiver.url, flags=["--notify-backfill"])
+    assert (receiver.ids, truetag("status", site.db).code) == ([1, 3, 4, 2], 0)
+
+
+def test_refused_alerts_can_be_given_up(site, notify, receiver, truetag):
+    receiver.answer = lambda body: 400
+    site.write("all")
+    notify(receiver.url)
+    [destination] = json.loads(truetag("status", site.db, "--format", "json").out)["destinations"]
+    assert (destination["undelivered"], destination["refused"]) == (0, 4)
+    notify(receiver.url, flags=["--notify-dismiss"])
+    assert (len(receiver.requests), truetag("status", site.db).code) == (4, 0)
+
+
+def test_a_short_retry_after_is_waited_for_and_a_long_one_is_not(site, notify, receiver):
+    site.write("all")
+    receiver.answer = lambda body: 413
+    receiver.headers = {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"}
+    assert "HTTP 413. Undelivered alerts: 4." in notify(receiver.url).err
+
+    times = []
+    receiver.answer = lambda body: times.append(time.monotonic()) or (200 if times[1:] else 429)
+    receiver.headers = {"Retry-After": "1"}
+    notify(receiver.url)
+    assert receiver.ids == [1, 2, 3, 4]
+    assert times[1] - times[0] >= 1
 
 
 def test_each_destination_keeps_its_own_place(site, notify, receiver, monkeypatch):
@@ -108,6 +149,8 @@ def test_a_new_password_keeps_the_place(site, notify, receiver):
         "http://me:SECRET/x@127.0.0.1/",
         "http://[SECRET/",
         "syslog://SECRET@127.0.0.1:1",
+        "syslog+tls://127.0.0.1:1?password=SECRET",
+        "syslog+tls://127.0.0.1:1?cert=SECRET.pem",
         "file:.",
     ],
 )

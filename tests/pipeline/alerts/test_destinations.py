@@ -2,19 +2,16 @@ import json
 import re
 import socket
 import ssl
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 from pathlib import Path
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from pipeline.alerts.audience import audience_of
 from pipeline.alerts.notice import Notice
 from pipeline.store.alerts import Alert, Incident
+from tests.pipeline.alerts.certificates import make_certificate
 from tests.pipeline.alerts.receiver import free_port
 
 TAG = "a=b|c\\ d\n<b>°"
@@ -34,19 +31,7 @@ def send(url):
 @pytest.fixture
 def tls(tmp_path):
     """A server's context, whose certificate for 127.0.0.1 is in tmp_path / "ca.pem"."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=test")
-    address = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
-    certificate = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, now, now + timedelta(1))
-        .add_extension(address, critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    (tmp_path / "ca.pem").write_bytes(certificate.public_bytes(pem))
-    (tmp_path / "key.pem").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
+    make_certificate(tmp_path / "ca.pem", tmp_path / "key.pem", "test")
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key.pem")
     return context
@@ -78,8 +63,8 @@ def test_syslog_over_a_stream(transport, tls, tmp_path, monkeypatch):
         connection = server.accept()[0]
         if transport == "tls":
             connection = tls.wrap_socket(connection, server_side=True)
-        with connection:
-            return connection.recv(4096)
+        with connection, connection.makefile("rb") as stream:
+            return stream.read()
 
     with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
         server.settimeout(30)
@@ -99,6 +84,18 @@ def test_syslog_over_a_stream(transport, tls, tmp_path, monkeypatch):
 def test_a_closed_syslog_port_keeps_the_alerts_in_the_outbox(site, notify, scheme):
     site.write("all")
     assert "Undelivered alerts: 4" in notify(f"{scheme}://127.0.0.1:{free_port()}").err
+
+
+def test_a_relay_that_reads_and_hangs_up_has_not_delivered(site, notify):
+    def discard():
+        with server.accept()[0] as connection:
+            connection.recv(4096)
+
+    site.write("a", slice(0, 600))
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        pool.submit(discard)
+        result = notify(f"syslog+tcp://127.0.0.1:{server.getsockname()[1]}")
+    assert "hung up" in result.err and "Undelivered alerts: 1." in result.err
 
 
 def test_https_needs_a_trusted_certificate(site, notify, receiver, tls, tmp_path, monkeypatch):
@@ -133,3 +130,21 @@ def test_a_file_of_something_else_is_left_alone(site, notify):
     before = log.read_bytes()
     assert "something other than alerts" in notify(log.as_uri()).err
     assert log.read_bytes() == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there it is a share")
+def test_a_file_on_another_machine_is_not_written_here(site, notify, monkeypatch):
+    monkeypatch.chdir(site.folder)
+    site.write("all")
+    result = notify("file://server/share/alerts.jsonl")
+    assert (result.code, "another machine" in result.err) == (2, True)
+    assert not Path("server").exists()
+
+
+@pytest.mark.parametrize(
+    "form", ["file:{}", "file://{}", "file://./{}", "file://localhost{here}/{}"]
+)
+def test_the_ways_to_name_a_file_here(tmp_path, monkeypatch, form):
+    monkeypatch.chdir(tmp_path)
+    send(form.format("alerts.jsonl", here=tmp_path.as_uri().removeprefix("file://")))
+    assert json.loads((tmp_path / "alerts.jsonl").read_text())["alert_id"] == 7
