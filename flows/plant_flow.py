@@ -6,6 +6,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.events import emit_event
 
+from flows.stall import ending_if_stalled
 from flows.tasks import as_task, publish_summary
 from pipeline.alerts.audience import Audience
 from pipeline.alerts.backfill import is_old, withheld_ids
@@ -49,8 +50,8 @@ def run_as_tasks(request: RunRequest, watcher: Watcher, audience: Audience) -> S
         if raised:
             as_task("Emit events", lambda: _emit_events(request.db, raised))
 
-    with afterwards(announce):
-        summary = run_stages(request, replace(watcher, alert=alert, warning=warn), as_task)
+    with afterwards(announce), ending_if_stalled(request.db, watcher, audience) as watched:
+        summary = run_stages(request, replace(watched, alert=alert, warning=warn), as_task)
     publish_summary(FLOW_NAME, summary.lines())
     return summary
 

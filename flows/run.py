@@ -1,7 +1,8 @@
 """One run of one plant, with Prefect or without."""
 
 from estimator.errors import InputError
-from flows.session import prefect_session
+from flows.server.session import prefect_session
+from flows.stall import ending_if_stalled
 from pipeline.alerts.audience import Audience
 from pipeline.alerts.delivery import afterwards, deliver
 from pipeline.run.request import RunRequest, Watcher
@@ -16,9 +17,12 @@ def run_plant(
     audience = audience or Audience()
     # Bad input is refused, and recorded, without waiting for a server.
     if not prefect or _is_refused(request):
-        with afterwards(lambda: deliver(request.db, audience, watcher.warning)):
-            return run_stages(request, watcher)
-    with prefect_session():
+        with (
+            afterwards(lambda: deliver(request.db, audience, watcher.warning)),
+            ending_if_stalled(request.db, watcher, audience) as watched,
+        ):
+            return run_stages(request, watched)
+    with prefect_session(audience.web_hosts):
         from flows.plant_flow import run_in_flow
 
         return run_in_flow(request, watcher, audience)

@@ -1,130 +1,183 @@
-"""Runs on a schedule. Prefect's runner starts a fresh process for each."""
+"""Serving a flow: Prefect's server keeps the schedule, and each run is a process of its own.
 
-import asyncio
-import hashlib
-import io
-import os
-import platform
-import re
+Prefect's `Runner` would do this too, but cannot be stopped safely at every moment: its runs get
+the terminal's Ctrl-C as well as its own signals, and it waits for them without a limit.
+"""
+
 import signal
-import threading
-from collections.abc import Callable
-from contextlib import redirect_stdout
-from dataclasses import asdict
-from datetime import UTC
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+from uuid import UUID
 
-from prefect import flow, get_client
-from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
-from prefect.runner import Runner
-from prefect.runtime import deployment
+import httpx
+from prefect import Flow, get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.responses import SetStateStatus
+from prefect.exceptions import ObjectNotFound
+from prefect.flow_engine import run_flow
 from prefect.schedules import Schedule
-from prefect.types import DateTime
+from prefect.states import Cancelled, Crashed, Pending, State
 from prefect.types.entrypoint import EntrypointType
 
 from estimator.errors import TruetagError
-from flows.cli.operation_options import NOTIFY_VARIABLE
-from flows.cli.run import terminal_watcher
-from flows.cli.terminal import complain, say
-from flows.environment import environment
-from flows.plant_flow import FLOW_NAME, run_as_tasks
-from pipeline.alerts.audience import Audience, audience_of
-from pipeline.run.request import RunRequest
+from flows.children import start_module
 
 _POLL_SECONDS = 2
-_STOP_SECONDS = 20
+_TICK_SECONDS = 0.05
+_ANSWER_SECONDS = 15
+_STOP_SECONDS = 10
+_MISSED_POLLS = 3
 
 
-class _Runner(Runner):
-    """Stops on Ctrl-C as it does on SIGTERM, and insists if that takes too long.
+@dataclass(frozen=True)
+class Service:
+    """The flow's module, run as a program, must hand its argument to `perform_run`."""
 
-    asyncio's own Ctrl-C only cancels the runner once, and can leave it hanging as a run ends.
-    """
-
-    interrupted = False
-    deadline: threading.Timer | None = None
-
-    def handle_sigterm(self, *arguments: object, **_: object) -> None:
-        self.interrupted |= self.deadline is None and arguments[0] == signal.SIGINT
-        insisting = self.deadline is not None
-        if self.deadline:
-            self.deadline.cancel()
-        self.deadline = threading.Timer(_STOP_SECONDS, os.kill, (os.getpid(), signal.SIGINT))
-        self.deadline.daemon = True
-        self.deadline.start()
-        if insisting or not self.started:
-            raise KeyboardInterrupt
-        super().handle_sigterm()
+    flow: Flow
+    name: str
+    schedule: Schedule
+    parameters: dict[str, Any]
+    ready: Callable[[], None]
+    lost: Callable[[str], None]  # told how a run ended that could not say so itself
 
 
-def serve_plant(
-    request: RunRequest, audience: Audience, schedule: Schedule, ready: Callable[[str], None]
-) -> None:
-    """Run now, and then on the schedule, until SIGTERM or Ctrl-C. `ready` is given its name."""
-    name = _deployment_name(request)
-    runner = _Runner(name, query_seconds=_POLL_SECONDS, limit=1)
-
-    async def serve() -> None:
-        deployment_id = await runner.aadd_flow(
-            scheduled_run,
-            schedule=schedule,
-            parameters={"request": asdict(request), "notify_backfill": audience.backfill},
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        async with get_client() as client:
-            await client.create_flow_run_from_deployment(deployment_id)
-        ready(f"{FLOW_NAME}/{name}")
-        await runner.start()
-
-    # Secrets reach each run through its environment, which Prefect's server does not see.
-    with environment({NOTIFY_VARIABLE: " ".join(audience.urls)}):
-        before = signal.signal(signal.SIGINT, runner.handle_sigterm)
+def serve(service: Service) -> None:
+    """Run now, and then on the schedule, until SIGTERM or Ctrl-C."""
+    with (
+        _stop_requests() as stop,
+        get_client({"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
+    ):
+        deployment_id = _deploy(service)
         try:
-            with redirect_stdout(io.StringIO()):  # where the runner prints tracebacks
-                asyncio.run(serve())
-        except (RuntimeError, ExceptionGroup) as error:
-            raise TruetagError(
-                "the Prefect server stopped answering. Nothing is lost: start serving again."
-            ) from error
+            client.create_flow_run_from_deployment(deployment_id)
+            service.ready()
+            while run_id := _next_run(client, deployment_id, stop):
+                _supervise(client, service, run_id, stop)
         finally:
-            signal.signal(signal.SIGINT, before)
-            if runner.deadline:
-                runner.deadline.cancel()
-    if runner.interrupted:
+            with suppress(httpx.HTTPError, ObjectNotFound):
+                client.pause_deployment(deployment_id)
+    if signal.SIGINT in stop.signals:
         raise KeyboardInterrupt
 
 
-@flow(name=FLOW_NAME, persist_result=False)
-def scheduled_run(request: RunRequest, notify_backfill: bool = False) -> None:
-    """Analyse what is new in a plant's logs, and deliver the alerts."""
-    _drop_overdue_runs()
-    try:
-        audience = audience_of(os.environ[NOTIFY_VARIABLE].split(), backfill=notify_backfill)
-        with terminal_watcher() as watcher:
-            summary = run_as_tasks(request, watcher, audience)
-    except Exception as error:
-        complain(f"error: {error}")
-        raise
-    say("\n".join(summary.lines()))
-
-
-def _drop_overdue_runs() -> None:
-    """This run does their work. Otherwise runs that outlast the interval would queue for ever."""
-    overdue = filters.FlowRunFilter(
-        deployment_id=filters.FlowRunFilterDeploymentId(any_=[deployment.id]),
-        state=filters.FlowRunFilterState(
-            type=filters.FlowRunFilterStateType(any_=[StateType.SCHEDULED])
-        ),
-        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=DateTime.now(UTC)),
-    )
+def perform_run(flow: Flow, run_id: str) -> None:
+    """In a run's own process. What the flow raises becomes the run's state."""
     with get_client(sync_client=True) as client:
-        for run in client.read_flow_runs(flow_run_filter=overdue):
-            if run.auto_scheduled:
-                client.delete_flow_run(run.id)
+        run = client.read_flow_run(UUID(run_id))
+    run_flow(flow, run, return_type="state")
 
 
-def _deployment_name(request: RunRequest) -> str:
-    """One for each database: a shared name would hand one plant's runs to another's server."""
-    place = os.fsencode(f"{platform.node()}:{request.db.resolve()}")
-    stem = re.sub(r"[^\w-]", "-", request.db.stem)
-    return f"{stem}-{hashlib.sha256(place).hexdigest()[:6]}"
+@dataclass
+class _Stop:
+    """A signal is only noted, so that it cannot break into the middle of anything."""
+
+    signals: list[int] = field(default_factory=list)
+
+    def wait(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        deadline = time.monotonic() + seconds
+        while not (self.signals or until()) and time.monotonic() < deadline:
+            time.sleep(_TICK_SECONDS)
+
+
+@contextmanager
+def _stop_requests() -> Iterator[_Stop]:
+    stop = _Stop()
+    before = {
+        number: signal.signal(number, lambda number, _: stop.signals.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _deploy(service: Service) -> UUID:
+    deployment: Any = service.flow.to_deployment(
+        service.name,
+        schedule=service.schedule,
+        paused=False,
+        parameters=service.parameters,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    deployment.work_pool_name = deployment.work_queue_name = None  # no worker may take its runs
+    return deployment.apply()
+
+
+def _next_run(client: SyncPrefectClient, deployment_id: UUID, stop: _Stop) -> UUID | None:
+    """Wait for a run to be due. None if we are to stop instead."""
+    missed = 0
+    while not stop.signals:
+        try:
+            if run_id := _claim_due_run(client, deployment_id):
+                return run_id
+            missed = 0
+        except httpx.HTTPError:
+            if (missed := missed + 1) == _MISSED_POLLS:
+                raise TruetagError(
+                    "the Prefect server stopped answering. Nothing is lost: start serving again."
+                ) from None
+        stop.wait(_POLL_SECONDS)
+    return None
+
+
+def _claim_due_run(client: SyncPrefectClient, deployment_id: UUID) -> UUID | None:
+    due = client.get_scheduled_flow_runs_for_deployments([deployment_id], datetime.now(UTC))
+    if not due:
+        return None
+    with suppress(ObjectNotFound):  # someone deleted it just now
+        # One does the work of all. Otherwise runs that outlast the interval would queue for ever.
+        for overdue in due[1:]:
+            if overdue.auto_scheduled:
+                client.delete_flow_run(overdue.id)
+        if client.set_flow_run_state(due[0].id, Pending()).status == SetStateStatus.ACCEPT:
+            return due[0].id
+    return None
+
+
+def _supervise(client: SyncPrefectClient, service: Service, run_id: UUID, stop: _Stop) -> None:
+    """Start a run's process, and see it to its end."""
+    process = start_module(service.flow.fn.__module__, str(run_id), stdin=subprocess.DEVNULL)
+    try:
+        while process.poll() is None and not stop.signals and not _is_cancelled(client, run_id):
+            stop.wait(_POLL_SECONDS, until=lambda: process.poll() is not None)
+    finally:
+        code = process.poll()
+        _end(process)
+    if code is None:
+        _conclude(client, run_id, Cancelled(message="The run was stopped."))
+    elif code:
+        how = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
+        _conclude(client, run_id, Crashed(message=f"Its process {how}."))
+        service.lost(how)
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()
+    try:
+        process.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+def _is_cancelled(client: SyncPrefectClient, run_id: UUID) -> bool:
+    """As from Prefect's web interface."""
+    with suppress(httpx.HTTPError, ObjectNotFound):
+        state = client.read_flow_run(run_id).state
+        return state is not None and (state.is_cancelling() or state.is_cancelled())
+    return False
+
+
+def _conclude(client: SyncPrefectClient, run_id: UUID, ending: State) -> None:
+    """Give a run its last state, unless it got as far as an outcome of its own."""
+    with suppress(httpx.HTTPError, ObjectNotFound):
+        state = client.read_flow_run(run_id).state
+        if state is None or not (state.is_completed() or state.is_failed()):
+            client.set_flow_run_state(run_id, ending, force=True)

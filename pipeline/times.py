@@ -1,5 +1,7 @@
 """Times, which are microseconds since 1970 UTC everywhere inside, as people read them."""
 
+import os
+import re
 import time
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -20,6 +22,13 @@ def parse_time(text: str) -> int:
         ) from None
     since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH.replace(tzinfo=UTC)
     return since // timedelta(microseconds=1)
+
+
+def seconds_from_environment(variable: str, default: float) -> float:
+    text = os.environ.get(variable, str(default))
+    if not re.fullmatch(r"\d+(\.\d*)?", text):
+        raise InputError(f"{variable} is {text!r}: give a number of seconds")
+    return float(text)
 
 
 def now_us() -> int:

@@ -1,8 +1,7 @@
 """The command line. Commands import what they need when called, so that `--help` is quick."""
 
 import gc
-import io
-import logging
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -10,7 +9,7 @@ from typing import Annotated
 import typer
 
 from estimator.errors import InputError, TruetagError
-from flows.cli.terminal import complain, say
+from flows.cli.terminal import complain, prepare_streams, say, show_notes
 
 # In the order of `--help`. Each is the function `command` of the module with its name.
 COMMANDS = (
@@ -49,10 +48,7 @@ def _options(
 def console() -> None:
     """The `truetag` program: `main`, with the settings that belong to a whole process."""
     gc.set_threshold(200_000, 50, 50)  # collecting garbage would take a quarter of a short run
-    notes = logging.getLogger("truetag")
-    notes.addHandler(logging.StreamHandler())
-    notes.setLevel(logging.INFO)
-    notes.propagate = False
+    show_notes()
     try:
         main()
     finally:
@@ -60,11 +56,14 @@ def console() -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a tag must not crash a console without Unicode
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
+    # Left to find the arguments on Windows, Typer would expand globs once and for all, and
+    # take a $ or % in a password for a variable. Only ~ is still wanted, as cmd does not know it.
+    arguments = sys.argv[1:]
+    if os.name == "nt":
+        arguments = list(map(os.path.expanduser, arguments))
     try:
-        app(prog_name="truetag")
+        app(arguments, prog_name="truetag")
     except (TruetagError, OSError, MemoryError) as error:
         complain(f"error: {str(error) or 'out of memory'}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -37,13 +37,16 @@ def command(
     from pipeline.alerts.audience import audience_of
     from pipeline.alerts.delivery import deliver
     from pipeline.fleet.fleet_file import read_fleet
+    from pipeline.store.failures import last_failure, note_failure, noting_failure
 
     if sum(map(bool, (workers, scheduler, no_prefect))) > 1:
         raise InputError("give only one of --workers, --scheduler and --no-prefect")
     members = read_fleet(fleet)
     requests = {member.name: replace(member.request, new_bank=new_bank) for member in members}
-    shared = audience_of(notify or ())
-    with blaming(fleet):
+    databases = [request.db for request in requests.values()]
+    with noting_failure(*databases):
+        shared = audience_of(notify or ())
+    with noting_failure(*databases), blaming(fleet):
         audiences = {
             member.name: audience_of(
                 [*member.urls(), *shared.urls],
@@ -64,10 +67,13 @@ def command(
         if outcome.summary is None:
             complain(f"error: {name}: {outcome.error}")
             failed.append(name)
+            if last_failure(requests[name].db) is None:  # its worker died
+                note_failure(requests[name].db, outcome.error or "")
 
-    if no_prefect:
-        run_in_turn(requests, finish)
-    else:
-        run_on_dask(requests, finish, workers, scheduler)
+    with noting_failure(*databases):
+        if no_prefect:
+            run_in_turn(requests, audiences, finish)
+        else:
+            run_on_dask(requests, audiences, finish, workers, scheduler)
     if failed:
         raise TruetagError(f"{len(failed)} of {len(members)} plants failed: {', '.join(failed)}")

@@ -48,7 +48,7 @@ def command(
     ] = None,
 ) -> None:
     """Reproduce an incident from its logs, and explain it in a report. Changes nothing."""
-    from flows.session import named_server, prefect_session
+    from flows.server.session import named_server, prefect_session
     from pipeline.investigation import checked_case, replay
     from pipeline.replay.workspace import REPORT
     from pipeline.report.wording import summary_lines

@@ -35,10 +35,11 @@ def command(
     """Analyse what is new in the logs, and store estimates, verdicts and alerts."""
     from flows.run import run_plant
     from pipeline.alerts.audience import audience_of
+    from pipeline.store.failures import noting_failure
 
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait, new_bank)
-    audience = audience_of(notify or (), backfill=notify_backfill, dismiss=notify_dismiss)
-    with terminal_watcher() as watcher:
+    with noting_failure(db), terminal_watcher() as watcher:
+        audience = audience_of(notify or (), backfill=notify_backfill, dismiss=notify_dismiss)
         summary = run_plant(request, watcher, audience, prefect=not no_prefect)
     say("\n".join(summary.lines()))
 

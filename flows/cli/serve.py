@@ -1,13 +1,19 @@
 """`truetag serve`"""
 
+import hashlib
+import os
+import platform
+import re
 from contextlib import suppress
+from dataclasses import asdict
 from datetime import timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from estimator.errors import InputError
-from flows.cli.operation_options import Notify, NotifyBackfill
+from flows.cli.operation_options import NOTIFY_VARIABLE, Notify, NotifyBackfill
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, Wait
 from flows.cli.terminal import complain
@@ -39,26 +45,49 @@ def command(
     options: ReadOptions,
 ) -> None:
     """Run now, and then on a Prefect schedule until stopped."""
-    from flows.environment import environment, offline_environment
-    from flows.session import named_server, prefect_session
+    from flows.server.environment import environment, offline_environment
+    from flows.server.session import named_server, prefect_session
     from pipeline.alerts.audience import audience_of
     from pipeline.run.stages import check_request
+    from pipeline.store.failures import last_failure, note_failure, noting_failure
 
-    with environment(offline_environment()):
-        schedule = _schedule(interval, cron, cron_timezone)
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait)
-    audience = audience_of(notify or (), backfill=notify_backfill)
-    check_request(request)
-    server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
-    when = f"every {interval}" if interval else f"at '{cron}' ({cron_timezone})"
+    name = _deployment_name(db)
 
-    def ready(name: str) -> None:
-        complain(f"Serving {name} on {server}: now, and {when}. Ctrl-C stops it.")
+    def ready() -> None:
+        server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
+        when = f"every {interval}" if interval else f"at '{cron}' ({cron_timezone})"
+        complain(
+            f"Serving {scheduled_run.name}/{name} on {server}: now, and {when}. Ctrl-C stops it."
+        )
 
-    with prefect_session(scheduling=True):
-        from flows.schedule import serve_plant
+    def lost(how: str) -> None:
+        if last_failure(db) is None:  # the run's own note says more
+            note_failure(db, f"its process {how}")
+        complain(f"error: a run {how}. Nothing is lost: the next goes on from its last commit.")
 
-        serve_plant(request, audience, schedule, ready)
+    with noting_failure(db):
+        with environment(offline_environment()):
+            schedule = _schedule(interval, cron, cron_timezone)
+        audience = audience_of(notify or (), backfill=notify_backfill)
+        check_request(request)
+        # Secrets reach each run through its environment, which Prefect's server does not see.
+        with (
+            prefect_session(audience.web_hosts, scheduling=True),
+            environment({NOTIFY_VARIABLE: " ".join(audience.urls)}),
+        ):
+            from flows.cli.served import scheduled_run
+            from flows.schedule import Service, serve
+
+            parameters = {"request": asdict(request), "notify_backfill": notify_backfill}
+            serve(Service(scheduled_run, name, schedule, parameters, ready, lost))
+
+
+def _deployment_name(db: Path) -> str:
+    """One for each database: a shared name would hand one plant's runs to another's server."""
+    place = os.fsencode(f"{platform.node()}:{db.resolve()}")
+    stem = re.sub(r"[^\w-]", "-", db.stem)
+    return f"{stem}-{hashlib.sha256(place).hexdigest()[:6]}"
 
 
 def _schedule(interval: str | None, cron: str | None, zone: str) -> "Schedule":

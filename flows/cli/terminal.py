@@ -1,10 +1,28 @@
 """Messages and progress, on standard error. Other people's text is shown, never obeyed."""
 
+import io
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pipeline.text import printable
+
+
+def prepare_streams() -> None:
+    """Files and pipes get UTF-8, as JSON must be, where Windows would use a local code page."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a tag must not crash a console without Unicode
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def show_notes() -> None:
+    """Print what is logged by code that knows nothing of terminals."""
+    notes = logging.getLogger("truetag")
+    notes.addHandler(logging.StreamHandler())
+    notes.setLevel(logging.INFO)
+    notes.propagate = False
 
 
 def say(message: str) -> None:

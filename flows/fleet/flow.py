@@ -16,9 +16,9 @@ from prefect_dask import DaskTaskRunner
 from prefect_dask.task_runners import PrefectDaskFuture
 
 from estimator.errors import TruetagError
-from flows.environment import go_offline
 from flows.fleet.outcome import Finish, Outcome, outcome_of
 from flows.plant_flow import run_as_tasks
+from flows.server.environment import go_offline
 from flows.tasks import publish_summary
 from pipeline.alerts.audience import Audience
 from pipeline.run.request import RunRequest

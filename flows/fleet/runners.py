@@ -7,19 +7,35 @@ from urllib.parse import urlsplit
 
 from estimator.errors import InputError, TruetagError
 from flows.fleet.outcome import Finish, outcome_of
-from flows.session import named_server, prefect_session
+from flows.server.session import named_server, prefect_session
+from flows.stall import ending_if_stalled
+from pipeline.alerts.audience import Audience
 from pipeline.alerts.destination import is_loopback
-from pipeline.run.request import RunRequest
+from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
+from pipeline.run.summary import Summary
+from pipeline.store.failures import last_failure
 
 
-def run_in_turn(requests: Mapping[str, RunRequest], finish: Finish) -> None:
-    for name, request in requests.items():
-        finish(name, outcome_of(partial(run_stages, request)))
+def run_in_turn(
+    requests: Mapping[str, RunRequest], audiences: Mapping[str, Audience], finish: Finish
+) -> None:
+    """Plants that failed last time come last, as one that hangs ends the whole process."""
+
+    def run(name: str, watcher: Watcher) -> Summary:
+        with ending_if_stalled(requests[name].db, watcher, audiences[name]) as watched:
+            return run_stages(requests[name], watched)
+
+    for name in sorted(requests, key=lambda name: last_failure(requests[name].db) is not None):
+        finish(name, outcome_of(partial(run, name)))
 
 
 def run_on_dask(
-    requests: Mapping[str, RunRequest], finish: Finish, workers: int | None, scheduler: str | None
+    requests: Mapping[str, RunRequest],
+    audiences: Mapping[str, Audience],
+    finish: Finish,
+    workers: int | None,
+    scheduler: str | None,
 ) -> None:
     """On the cluster of `scheduler`, or else on local worker processes."""
     if find_spec("prefect_dask") is None:
@@ -32,7 +48,7 @@ def run_on_dask(
             "--scheduler: workers on other machines cannot reach a private Prefect server. "
             "Set PREFECT_API_URL to one that they can."
         )
-    with prefect_session():
+    with prefect_session(host for audience in audiences.values() for host in audience.web_hosts):
         from flows.fleet.flow import run_fleet_flow
 
         run_fleet_flow(requests, finish, workers, scheduler)

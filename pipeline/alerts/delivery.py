@@ -17,6 +17,7 @@ from pipeline.alerts import outbox
 from pipeline.alerts.audience import Audience
 from pipeline.alerts.destination import BusyError, DeliveryError, Destination, RefusedError
 from pipeline.alerts.notice import Notice
+from pipeline.files.atomic import hidden_beside
 from pipeline.store.connection import transaction, writing
 
 Warn = Callable[[str], None]
@@ -41,10 +42,9 @@ def deliver(path: Path, audience: Audience, warn: Warn) -> None:
     """Send each destination what it is owed. The database is never open during a send."""
     if not audience.urls or not path.is_file():
         return
-    real = path.resolve()
     try:
         # Not the run's lock: a slow receiver must not keep the next analysis waiting.
-        with FileLock(real.with_name(f".{real.name}.outbox.lock"), timeout=_LOCK_SECONDS):
+        with FileLock(hidden_beside(path, "outbox.lock"), timeout=_LOCK_SECONDS):
             _deliver(path, audience, warn)
     except Timeout:
         warn(f"{path}: another run is still delivering. The next run sends what is left.")

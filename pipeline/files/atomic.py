@@ -29,6 +29,12 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def hidden_beside(path: Path, purpose: str) -> Path:
+    """The name of a file's lock or the like, the same by whichever link the file is reached."""
+    real = path.resolve()
+    return real.with_name(f".{real.name}.{purpose}")
+
+
 def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
     if output.resolve() in {path.resolve() for path in inputs}:
         raise InputError(

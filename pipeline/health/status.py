@@ -9,7 +9,8 @@ from estimator.errors import TruetagError
 from pipeline.alerts.outbox import Backlog, backlogs
 from pipeline.run.summary import Summary, summarise
 from pipeline.store.alerts import Incident
-from pipeline.store.connection import reading
+from pipeline.store.connection import is_abandoned, reading
+from pipeline.store.failures import Failure, last_failure
 from pipeline.times import iso_time, now_us, spell_duration, spell_time
 
 # Exit codes. 1 and 2 mean that the command itself failed, as everywhere.
@@ -30,6 +31,7 @@ class _Run(NamedTuple):
 @dataclass(frozen=True)
 class Health:
     runs: list[_Run]  # the last two, latest first
+    failure: Failure | None  # since the last run that succeeded
     summary: Summary  # of the latest
     last_sample_us: int | None
     lacking: list[str]  # tags that were missing in each of the last few windows
@@ -48,12 +50,7 @@ class Health:
     @property
     def problems(self) -> list[str]:
         """Why an attack might go unseen, or untold."""
-        problems, summary = [], self.summary
-        # A killed run looks as if it were running, until the next one says otherwise.
-        ended = next((run for run in self.runs if run.outcome != "running"), None)
-        if ended and ended.outcome != "succeeded":
-            how = f"failed: {ended.error}" if ended.outcome == "failed" else "was interrupted"
-            problems.append(f"run {ended.run_id} {how}")
+        problems, summary = list(self._run_problems()), self.summary
         if self.age_us is None:
             problems.append("no sample has been analysed yet")
         elif self.max_age_us and self.age_us > self.max_age_us:
@@ -129,6 +126,16 @@ class Health:
             "problems": self.problems,
         }
 
+    def _run_problems(self) -> Iterator[str]:
+        ended = next((run for run in self.runs if run.outcome != "running"), None)
+        if ended and ended.outcome != "succeeded":
+            how = f"failed: {ended.error}" if ended.outcome == "failed" else "was interrupted"
+            yield f"run {ended.run_id} {how}"
+        if (failure := self.failure) and not (
+            ended and ended.error and ended.error in failure.error
+        ):
+            yield f"a run failed at {self._when(failure.time_us)}: {failure.error}"
+
     def _when(self, time_us: int) -> str:
         age = self.now_us - time_us
         distance = f"{spell_duration(abs(age))} {'ago' if age >= 0 else 'ahead'}"
@@ -149,7 +156,7 @@ def _delivery_problems(backlog: Backlog) -> Iterator[str]:
 
 def read_health(path: Path, max_age_us: int | None) -> Health:
     with reading(path) as db:
-        runs = db.execute(
+        rows = db.execute(
             "SELECT run_id, epoch_us(started), outcome, error FROM runs ORDER BY 1 DESC LIMIT 2"
         ).fetchall()
         [(last_sample,)] = db.execute("SELECT epoch_us(max(last_time)) FROM runs").fetchall()
@@ -158,10 +165,12 @@ def read_health(path: Path, max_age_us: int | None) -> Health:
                 SELECT missing FROM windows ORDER BY window_end DESC LIMIT {_LACKING_WINDOWS})
             ) GROUP BY tag HAVING count(*) = {_LACKING_WINDOWS} ORDER BY tag""").fetchall()
         owed = backlogs(db)
-        if not runs:
+        if not rows:
             raise TruetagError(f"{path}: no run has started on it yet")
-        summary = summarise(path, runs[0][0])  # in this block, so that no run writes in between
+        # In this block, so that no run writes or ends in between.
+        runs = [_Run(*row) for row in rows]
+        if runs[0].outcome == "running" and is_abandoned(path):  # it was killed
+            runs[0] = runs[0]._replace(outcome="interrupted")
+        summary = summarise(path, runs[0].run_id)
     tags = [tag for (tag,) in lacking]
-    return Health(
-        [_Run(*run) for run in runs], summary, last_sample, tags, owed, now_us(), max_age_us
-    )
+    return Health(runs, last_failure(path), summary, last_sample, tags, owed, now_us(), max_age_us)

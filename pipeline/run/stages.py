@@ -13,6 +13,7 @@ from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import check_succession, put_in_service, read_bank_file
 from pipeline.run.summary import Summary, summarise
 from pipeline.store.connection import create_if_absent, exclusive, reading, transaction, writing
+from pipeline.store.failures import clear_failure, noting_failure
 from pipeline.store.runs import add_run, end_run
 from pipeline.text import printable
 
@@ -25,7 +26,7 @@ def run_stages(
     perform: Callable[[str, Callable[[], Any]], Any] = lambda name, stage: stage(),
 ) -> Summary:
     """Do a whole run. `perform` is given each stage's name and work, and returns its result."""
-    with _started_run(request) as run_id:
+    with noting_failure(request.db), _started_run(request) as run_id:
         perform("Take in logs", lambda: take_in_logs(request, run_id, watcher))
         perform("Analyse", lambda: analyse(request, run_id, watcher))
         return perform("Summarise", lambda: summarise(request.db, run_id))
@@ -66,3 +67,4 @@ def _started_run(request: RunRequest) -> Iterator[int]:
             raise
         with writing(request.db) as db:
             end_run(db, run_id, "succeeded")
+        clear_failure(request.db)

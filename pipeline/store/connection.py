@@ -12,8 +12,9 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError, TruetagError
-from pipeline.files.atomic import replacing
+from pipeline.files.atomic import hidden_beside, replacing
 from pipeline.store import schema
+from pipeline.times import seconds_from_environment
 
 Settings = dict[str, str | bool | int | float | list[str]]
 
@@ -24,7 +25,6 @@ _WRITER: Settings = {
     "checkpoint_threshold": "32MB",  # fewer checkpoints, while the journal's rows fit in memory
     "threads": 2,
 }
-_TIMEOUT_VARIABLE = "TRUETAG_LOCK_TIMEOUT"
 _POLL_SECONDS = 0.01
 _HELD = re.compile(
     "Could not set lock|being used by another process|already open in|different configuration"
@@ -91,8 +91,7 @@ def exclusive(path: Path) -> Iterator[None]:
 
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a database file, such as plant.duckdb")
-    real = path.resolve()
-    lock = FileLock(real.with_name(f".{real.name}.lock"), timeout=_patience())
+    lock = FileLock(hidden_beside(path, "lock"), timeout=_patience())
     try:
         lock.acquire()
     except Timeout:
@@ -105,6 +104,18 @@ def exclusive(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_abandoned(path: Path) -> bool:
+    """Whether it is certain that no run holds `exclusive` now."""
+    from filelock import FileLock
+
+    file = hidden_beside(path, "lock")
+    with suppress(OSError):  # it is held, or we may not try it
+        if file.exists():  # beside a copy of the database there is none
+            with FileLock(file, timeout=0, preserve_lock_file=True):
+                return True
+    return False
 
 
 def create_if_absent(path: Path) -> None:
@@ -191,10 +202,7 @@ def _when_free(
 
 
 def _patience() -> float:
-    text = os.environ.get(_TIMEOUT_VARIABLE, "30")
-    if not re.fullmatch(r"\d+(\.\d*)?", text):
-        raise InputError(f"{_TIMEOUT_VARIABLE} is {text!r}: give a number of seconds")
-    return float(text)
+    return seconds_from_environment("TRUETAG_LOCK_TIMEOUT", 30)
 
 
 def _check_format(db: DuckDBPyConnection, path: Path, table: str) -> None:

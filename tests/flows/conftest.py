@@ -2,15 +2,15 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 
-from flows.environment import environment, offline_environment
-from flows.server import private_server
+from flows.server.environment import environment, offline_environment
+from flows.server.private import private_server
 from tests.pipeline.alerts.receiver import receiver
 from tests.pipeline.run.conftest import site, unbroken
 from tests.waiting import eventually
@@ -50,7 +50,8 @@ def shared_prefect(tmp_path_factory):
     }
     with ExitStack() as stack:
         with environment(offline_environment() | settings):
-            api = PrefectApi(stack.enter_context(private_server(scheduling=True)), home)
+            server = stack.enter_context(private_server(scheduling=True))
+            api = PrefectApi(server, home)
         api.post("flows/count", {})
         yield api
 
@@ -100,9 +101,17 @@ class Launched(subprocess.Popen):
         return [(pid, detail) for pid, event, detail in rows if event == kind]
 
     def servers(self):
-        return [
-            p for p in psutil.Process(self.pid).children() if "flows.server_process" in p.cmdline()
-        ]
+        return self._children("flows.server.process")
+
+    def runs(self):
+        return self._children("flows.cli.served")
+
+    def _children(self, module):
+        found = []
+        for child in psutil.Process(self.pid).children():
+            with suppress(psutil.Error):  # it has just ended
+                found += [child] if module in child.cmdline() else []
+        return found
 
 
 @pytest.fixture

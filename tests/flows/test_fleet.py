@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from flows.environment import environment, offline_environment
+from flows.server.environment import environment, offline_environment
 from tests.flows.test_run import LOOPBACK
 from tests.pipeline.alerts.receiver import free_port
 from tests.pipeline.run.site import BANK, Site, readings

@@ -7,6 +7,8 @@ from contextlib import closing
 import psutil
 import pytest
 
+from flows.server.history import history_path, prune_history
+from flows.server.private import private_server
 from tests.pipeline.alerts.receiver import free_port
 from tests.pipeline.run.site import BANK, Site
 from tests.waiting import eventually
@@ -16,8 +18,13 @@ LOOPBACK = {"127.0.0.1", "localhost", "::1"}
 
 
 def history(home, query):
-    with closing(sqlite3.connect(home / "prefect.db")) as db:
+    [path] = home.glob("truetag/*/prefect.db")
+    with closing(sqlite3.connect(path)) as db, db:
         return db.execute(query).fetchall()
+
+
+def holds_secret(home):
+    return any(b"SECRET" in file.read_bytes() for file in home.rglob("prefect.db*"))
 
 
 def is_gone(process):
@@ -52,7 +59,7 @@ def test_the_flow_shows_its_stages_and_changes_nothing(site, truetag, prefect_ap
     assert [e["event"] for e in events] == ["truetag.alert.isolated", "truetag.alert.clear"] * 2
     assert [event["payload"] for event in events[:3]] == receiver.accepted
     assert history(prefect_api.home, "SELECT * FROM log WHERE message LIKE '%HTTP 500%'")
-    assert not any(b"SECRET" in file.read_bytes() for file in prefect_api.home.glob("prefect.db*"))
+    assert not holds_secret(prefect_api.home)
 
 
 @pytest.mark.server
@@ -96,6 +103,9 @@ def test_a_run_phones_nobody_and_survives_a_killed_start(
     (home / "profiles.toml").write_text(
         f'active = "cloud"\n[profiles.cloud]\nPREFECT_API_URL = "{receiver.url}"\n'
     )
+    own = home / "prefect.db"
+    own.touch()
+    monkeypatch.setenv("PREFECT_API_DATABASE_CONNECTION_URL", f"sqlite+aiosqlite:///{own}")
     monkeypatch.setenv("PREFECT_HOME", str(home))
     monkeypatch.setenv("PREFECT_PROFILE", "cloud")
     monkeypatch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "true")
@@ -106,7 +116,7 @@ def test_a_run_phones_nobody_and_survives_a_killed_start(
     site.write("all")
 
     killed = launch("run", BANK, site.logs, "--db", site.db)
-    eventually(lambda: list(home.glob("*.part-wal")))  # half way through making Prefect's database
+    eventually(lambda: list(home.rglob("*.part-wal")))  # half way through making Prefect's database
     [server] = killed.servers()
     killed.kill()
     eventually(lambda: is_gone(server))
@@ -118,6 +128,19 @@ def test_a_run_phones_nobody_and_survives_a_killed_start(
     assert len({pid for pid, _ in run.audited("host")}) == 2  # so the server was audited too
     assert "prefect" not in run.output.lower()
     assert history(home, "SELECT state_type FROM task_run") == [("COMPLETED",)] * 4
+    assert own.stat().st_size == 0, "the user's own Prefect database was migrated"
+
+    prune_history(history_path())
+    assert len(history(home, "SELECT 1 FROM task_run")) == 4
+    # A month later, the next server drops all that.
+    dated = {"flow_run": "updated expected_start_time", "log": "timestamp", "artifact": "created"}
+    dated |= {"events": "occurred", "event_resources": "occurred"}
+    for table, columns in dated.items():
+        for column in columns.split():
+            history(home, f"UPDATE {table} SET {column} = datetime({column}, '-30 days')")
+    with private_server(scheduling=False):
+        tables = (*dated, "task_run", "flow_run_state", "task_run_state")
+        eventually(lambda: not any(history(home, f"SELECT 1 FROM {t}") for t in tables), 60)
 
 
 @pytest.fixture

@@ -1,15 +1,20 @@
-import asyncio
 import os
+import re
 import signal
 
 import pytest
 
-from flows.session import prefect_session
-from pipeline.alerts.audience import Audience
-from pipeline.run.request import RunRequest
-from tests.flows.test_run import LOOPBACK, history, is_gone
+from tests.flows.test_run import LOOPBACK, history, holds_secret, is_gone
 from tests.pipeline.run.site import BANK
 from tests.waiting import eventually
+
+SOON = {"state": {"type": "SCHEDULED"}}
+
+
+def deployment_of(serve, api):
+    name = re.search(r"Serving truetag-run/(\S+)", serve.output)[1]
+    [deployment] = api.post("deployments/filter", {"deployments": {"name": {"any_": [name]}}})
+    return deployment
 
 
 @pytest.mark.server
@@ -36,7 +41,7 @@ def test_a_schedule_fires_twice_and_finds_new_files(
     assert "Alert 4" in serve.output and "Traceback" not in serve.output
     assert {host for _, host in serve.audited("host")} <= LOOPBACK
     assert "SECRET" not in serve.output + str(serve.audited("command"))
-    assert b"SECRET" not in (no_prefect_api / "prefect.db").read_bytes()
+    assert not holds_secret(no_prefect_api)
 
 
 @pytest.mark.server
@@ -52,30 +57,35 @@ def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
 
     os.killpg(serve.pid, signal.SIGINT)
     assert serve.wait(60) == 130
-    assert [deployment["paused"] for deployment in prefect_api.post("deployments/filter", {})] == [
-        True
-    ]
+    assert deployment_of(serve, prefect_api)["paused"]
     assert "Traceback" not in serve.output
 
 
 @pytest.mark.server
-def test_a_runner_that_will_not_stop_is_interrupted(site, prefect_api, monkeypatch):
-    async def deaf(runner):
-        runner.started, runner._loop = True, asyncio.get_running_loop()
-        signal.raise_signal(signal.SIGINT)
-        await asyncio.sleep(60)
-        raise AssertionError("it was left running")
+def test_a_killed_run_is_reported_and_ctrl_c_stops_one_that_is_starting(
+    site, launch, prefect_api, truetag
+):
+    site.write("all")
+    site.run()
+    serve = launch("serve", BANK, site.logs, "--db", site.db, "--cron", "0 0 1 1 *")
+    [killed] = eventually(serve.runs)
+    killed.kill()
+    eventually(lambda: "a run was killed by signal 9" in serve.output, 30)
+    status = truetag("status", site.db)
+    assert (status.code, "killed by signal 9" in status.out) == (4, True)
 
-    with prefect_session(), pytest.raises(KeyboardInterrupt):
-        from prefect.schedules import Cron
-
-        from flows import schedule
-
-        monkeypatch.setattr(schedule, "_STOP_SECONDS", 0.1)
-        monkeypatch.setattr(schedule._Runner, "start", deaf)
-        monkeypatch.setattr(schedule._Runner, "execute_in_background", lambda *_: None)
-        request = RunRequest(BANK, (str(site.logs),), site.db)
-        schedule.serve_plant(request, Audience(), Cron("0 0 1 1 *"), lambda name: None)
+    deployment = deployment_of(serve, prefect_api)
+    prefect_api.post(f"deployments/{deployment['id']}/create_flow_run", SOON)
+    [starting] = eventually(serve.runs)
+    eventually(lambda: starting.cpu_times().user > 0.1)  # in the middle of its imports
+    os.killpg(serve.pid, signal.SIGINT)
+    assert serve.wait(60) == 130
+    assert is_gone(starting) and "Traceback" not in serve.output
+    assert deployment_of(serve, prefect_api)["paused"]
+    runs = prefect_api.post(
+        "flow_runs/filter", {"deployments": {"id": {"any_": [deployment["id"]]}}}
+    )
+    assert sorted(run["state_type"] for run in runs) == ["CANCELLED", "CRASHED"]
 
 
 @pytest.mark.parametrize(

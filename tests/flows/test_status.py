@@ -1,9 +1,14 @@
 import json
+import os
+import sys
+from contextlib import ExitStack
 
+import duckdb
 import numpy as np
 import pytest
 
 from pipeline.times import now_us
+from tests.flows.test_fleet import write_fleet
 from tests.pipeline.run.site import BANK, START, TIME, readings
 
 
@@ -89,3 +94,49 @@ def test_a_tag_that_has_vanished_is_a_problem_but_an_odd_bad_reading_is_not(site
     site.run()
     code, report = status()
     assert (code, report["problems"]) == (4, ["missing in each of the last 10 windows: y2"])
+
+
+@pytest.mark.parametrize("fault", ["bank", "held", "notify", "server"])
+def test_a_run_that_fails_before_it_is_recorded(site, status, truetag, monkeypatch, fault):
+    site.write("all")
+    site.run()
+    bank, flags = site.folder / "absent.json" if fault == "bank" else BANK, ["--no-prefect"]
+    with monkeypatch.context() as patch, ExitStack() as held:
+        if fault == "held":
+            patch.setenv("TRUETAG_LOCK_TIMEOUT", "0.05")
+            held.enter_context(duckdb.connect(site.db, read_only=True))
+        elif fault == "notify":
+            flags += ["--notify", "http://me:SECRET/@"]
+        elif fault == "server":
+            patch.setenv("PREFECT_API_URL", "SECRET")
+            flags = []
+        failed = truetag("run", bank, site.logs, "--db", site.db, *flags)
+    code, report = status()
+    [problem] = report["problems"]
+    assert code == 4 and problem.endswith(failed.err.strip().removeprefix("error: "))
+    assert "SECRET" not in problem
+    site.run()
+    assert status()[0] == 0
+
+
+def test_a_fleet_that_cannot_start_is_a_problem_for_each_plant(tmp_path, truetag):
+    fleet, sites = write_fleet(tmp_path, ["a"], ["${NO_SUCH_VARIABLE}"])
+    sites["a"].run()
+    assert truetag("fleet", fleet, "--no-prefect").code == 2
+    assert "NO_SUCH_VARIABLE" in truetag("status", fleet).out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a named pipe")
+def test_a_run_that_hangs_delivers_and_ends(site, status, launch, receiver, monkeypatch):
+    site.write("all")
+    site.run()
+    # Opening a pipe that nobody writes to hangs, as a dead share does.
+    bank = site.folder / "bank.json"
+    os.mkfifo(bank)
+    monkeypatch.setenv("TRUETAG_STALL_TIMEOUT", "0.3")
+    run = launch("run", bank, site.logs, "--db", site.db, "--no-prefect", "--notify", receiver.url)
+    assert run.wait(30) == 1
+    assert "no progress for 300 ms" in run.output
+    assert receiver.ids == [1, 2, 3, 4]
+    code, report = status()
+    assert code == 4 and "no progress" in report["problems"][0]

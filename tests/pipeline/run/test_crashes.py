@@ -134,3 +134,15 @@ def test_sql_answers_while_a_run_is_going(site, truetag):
     finally:
         child.kill()
         child.join()
+
+
+def test_status_tells_a_killed_run_from_one_at_work(site, truetag):
+    site.write("all")
+    child, committed = start_run(site, chunk_rows=1)
+    try:
+        assert committed.wait(60)
+        assert "interrupted" not in truetag("status", site.db).out
+    finally:
+        child.kill()
+        child.join()
+    assert "run 1 was interrupted" in truetag("status", site.db).out

@@ -6,7 +6,6 @@ The server stops when its standard input closes, which the system sees to even a
 import os
 import secrets
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,8 @@ from dataclasses import dataclass
 from typing import IO
 
 from estimator.errors import TruetagError
+from flows.children import start_module
+from flows.server.history import connection_url, history_path
 
 GRACE_SECONDS = 5
 
@@ -40,7 +41,12 @@ class PrivateServer:
 def private_server(*, scheduling: bool) -> Iterator[PrivateServer]:
     """Yield as soon as the port is open. Requests then wait until the server is ready."""
     auth_string = f"truetag:{secrets.token_hex(16)}"
+    history = history_path()
     settings = {
+        # Whatever database the user's own Prefect is set to use, it is not this server's.
+        "PREFECT_HOME": str(history.parent),
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": connection_url(history),
+        "PREFECT_API_DATABASE_CONNECTION_URL": connection_url(history),
         "PREFECT_SERVER_API_AUTH_STRING": auth_string,
         "PREFECT_SERVER_UI_ENABLED": "false",
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
@@ -48,20 +54,14 @@ def private_server(*, scheduling: bool) -> Iterator[PrivateServer]:
     }
     with (
         tempfile.TemporaryFile() as log,
-        subprocess.Popen(
-            # -P: a folder named `flows` in the user's directory is not ours.
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "flows.server_process",
-                *(["scheduling"] if scheduling else []),
-            ],
+        start_module(
+            "flows.server.process",
+            str(history),
+            *(["scheduling"] if scheduling else []),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
             env={**os.environ, **settings},
-            start_new_session=True,  # after Ctrl-C it has yet to record how the flow ended
         ) as process,
     ):
         port = process.stdout.readline().decode().strip() if process.stdout else ""

@@ -4,12 +4,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from urllib.parse import urlsplit
 
 from estimator.errors import InputError, TruetagError
-from flows.environment import environment, offline_environment
-from flows.server import private_server
+from flows.server.environment import environment, offline_environment
+from flows.server.private import private_server
 
 _START_SECONDS = 180
 _ANSWER_SECONDS = 15
@@ -25,13 +26,17 @@ def named_server() -> str | None:
 
 
 @contextmanager
-def prefect_session(*, scheduling: bool = False) -> Iterator[None]:
-    """Use the server in PREFECT_API_URL, or else one that lasts as long as the block."""
+def prefect_session(hosts: Iterable[str] = (), *, scheduling: bool = False) -> Iterator[None]:
+    """Use the server in PREFECT_API_URL, or else one that lasts as long as the block.
+
+    `hosts` are the others that the block contacts, which keep their routes through proxies.
+    """
+    named = named_server()
     with ExitStack() as stack:
         stack.enter_context(_orderly_termination())
-        stack.enter_context(environment(offline_environment()))
+        stack.enter_context(environment(offline_environment([*hosts, *_host_of(named)])))
         private = None
-        if not named_server():
+        if not named:
             private = stack.enter_context(private_server(scheduling=scheduling))
             access = {
                 "PREFECT_API_URL": private.url,
@@ -55,6 +60,13 @@ def prefect_session(*, scheduling: bool = False) -> Iterator[None]:
                 + ". Nothing is lost. Check the server and the URL, which ends in /api; unset it "
                 "to use a private server; or use --no-prefect."
             ) from None
+
+
+def _host_of(url: str | None) -> list[str]:
+    with suppress(ValueError):  # the client reports a malformed one
+        if url and (host := urlsplit(url).hostname):
+            return [host]
+    return []
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""Reaching Prefect: the user's own server or a private one, and nothing else."""
