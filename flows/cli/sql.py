@@ -4,13 +4,16 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import IO, TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from estimator.errors import InputError
 from flows.cli.terminal import complain
 from pipeline.text import printable
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
 
 
 def command(
@@ -29,7 +32,7 @@ def command(
 ) -> None:
     """Query the results. It changes nothing, and works while a run is going."""
     from pipeline.store.query import answer
-    from pipeline.store.render import TABLE_ROWS, write_csv, write_json, write_table
+    from pipeline.store.render import TABLE_ROWS
 
     if Path(query[:200]).suffix == ".duckdb" and " " not in query:
         raise InputError(f'{query}: is no query. Write truetag sql DB "QUERY", in that order.')
@@ -37,16 +40,26 @@ def command(
     alone = len(databases) == 1 and first.is_file() and first.suffix != ".toml"
     # The result is set aside first: a slow pager must not keep a run out of the database.
     with tempfile.SpooledTemporaryFile(1 << 24, "w+", encoding="utf-8", newline="") as text:
-        with answer(first if alone else named_databases(databases), query) as result:
-            if form != "table":
-                (write_csv if form == "csv" else write_json)(result, text)
-            elif not write_table(result, text):
-                complain(f"Only the first {TABLE_ROWS:,} rows are shown: use --format csv for all.")
+        databases_read = first if alone else named_databases(databases)
+        if not answer(databases_read, query, lambda result: _write(result, form, text)):
+            complain(f"Only the first {TABLE_ROWS:,} rows are shown: use --format csv for all.")
         text.seek(0)
         if sys.stdout.isatty():
             sys.stdout.writelines(map(printable, text))
         else:
             shutil.copyfileobj(text, sys.stdout)
+
+
+def _write(result: "DuckDBPyRelation", form: str, text: IO[str]) -> bool:
+    """Replace whatever an interrupted attempt left. Returns whether every row was written."""
+    from pipeline.store.render import write_csv, write_json, write_table
+
+    text.seek(0)
+    text.truncate()
+    if form == "table":
+        return write_table(result, text)
+    (write_csv if form == "csv" else write_json)(result, text)
+    return True
 
 
 def named_databases(arguments: list[str]) -> dict[str, Path]:

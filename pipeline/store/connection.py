@@ -1,10 +1,9 @@
 """Opening a database. DuckDB admits one writer or many readers, so each waits for the other."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
@@ -26,8 +25,13 @@ _WRITER: Settings = {
     "threads": 2,
 }
 _POLL_SECONDS = 0.01
+_READERS_SECONDS = 2.0  # how long a writer lets readers finish before it asks them to give way
+_WANTED_SECONDS = 2.0  # after which a request that is not renewed is a dead writer's
+# Only DuckDB's own words: what it quotes from Windows is in the user's language. There a held
+# file cannot be opened at all. Elsewhere that means a lack of permission, which will not pass.
 _HELD = re.compile(
-    "Could not set lock|being used by another process|already open in|different configuration"
+    "Could not set lock|already open in|different configuration"
+    "|Cannot open file(?!.*(Permission denied|Read-only file system))"
 )
 
 
@@ -132,22 +136,55 @@ def create_if_absent(path: Path) -> None:
 
 
 @contextmanager
-def attached(paths: Sequence[Path]) -> Iterator[DuckDBPyConnection]:
-    """A scratch database with these attached read-only, as db0, db1, …"""
+def attached(
+    paths: Sequence[Path], check: Callable[[], None] = lambda: None
+) -> Iterator[DuckDBPyConnection]:
+    """A scratch database with these attached read-only, as db0, db1, …
+
+    `check` may raise to give up. It is called before each, and while waiting for one.
+    """
     with _reported(paths[0]), duckdb.connect(config=_OFFLINE) as db:
         db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
         for number, path in enumerate(paths):
             name = schema.literal(str(path.resolve()))
             attach = f"ATTACH {name} AS db{number} (TYPE duckdb, READ_ONLY)"
-            _when_free(path, _patience(), partial(db.execute, attach))
+            check()
+            _when_free(path, _patience(), partial(db.execute, attach), lambda waited: check())
             _check_format(db, path, f"db{number}._store.format")
         yield db
+
+
+def is_wanted(path: Path) -> bool:
+    """Whether a writer is waiting for the readers to give way."""
+    try:
+        return abs(time.time() - hidden_beside(path, "wanted").stat().st_mtime) < _WANTED_SECONDS
+    except OSError:
+        return False
+
+
+@contextmanager
+def _asking_for_way(path: Path, patience: float) -> Iterator[Callable[[float], None]]:
+    """Yield what a writer calls while it waits. It asks by a file, which any reader can see."""
+    request = hidden_beside(path, "wanted")
+
+    def ask(waited: float) -> None:
+        if waited > min(_READERS_SECONDS, patience / 10):
+            with suppress(OSError):
+                request.touch()
+
+    try:
+        yield ask
+    finally:
+        with suppress(OSError):
+            request.unlink()
 
 
 @contextmanager
 def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBPyConnection]:
     connect = partial(_connect, path, read_only=read_only)
-    with _reported(path), _when_free(path, patience, connect) as db:
+    with nullcontext(lambda waited: None) if read_only else _asking_for_way(path, patience) as ask:
+        connection = _when_free(path, patience, connect, ask)
+    with _reported(path), connection as db:
         _check_format(db, path, "_store.format")
         yield db
 
@@ -178,27 +215,38 @@ def _connect(path: Path, *, read_only: bool) -> DuckDBPyConnection:
 
 
 def _when_free(
-    path: Path, patience: float, connect: Callable[[], DuckDBPyConnection]
+    path: Path,
+    patience: float,
+    connect: Callable[[], DuckDBPyConnection],
+    waiting: Callable[[float], None],
 ) -> DuckDBPyConnection:
     if not path.is_file():
         raise InputError(f"{path}: no such database. Check the path; `truetag run` makes one.")
-    deadline = time.monotonic() + patience
+    began = time.monotonic()
     while True:
         try:
             return connect()
         except duckdb.Error as error:
-            if "not a valid DuckDB" in str(error):
-                raise _foreign(path) from None
-            if not _HELD.search(str(error)):
-                raise TruetagError(f"{path}: cannot be opened: {error}") from error
-            if time.monotonic() >= deadline:
-                holder = re.search(r"PID (\d+)", str(error))
-                raise TruetagError(
-                    f"{path}: still held by PID {holder[1] if holder else os.getpid()} after "
-                    f"{patience:g} s. Nothing is lost: close that client and try again. "
-                    "`truetag export` makes a copy that a client can keep open."
-                ) from None
+            message = str(error)
+        except UnicodeDecodeError as error:  # DuckDB's message, with words in a Windows code page
+            message = error.object.decode(errors="replace")
+        if "not a valid DuckDB" in message:
+            raise _foreign(path)
+        if not _HELD.search(message):
+            raise TruetagError(f"{path}: cannot be opened: {message}")
+        if (waited := time.monotonic() - began) >= patience:
+            raise _still_held(path, patience, message)
+        waiting(waited)
         time.sleep(_POLL_SECONDS)
+
+
+def _still_held(path: Path, patience: float, message: str) -> TruetagError:
+    pid = re.search(r"PID (\d+)", message)
+    holder = f"PID {pid[1]}" if pid else f"a client ({' '.join(message.split())})"
+    return TruetagError(
+        f"{path}: still held by {holder} after {patience:g} s. Nothing is lost: close that client "
+        "and try again. `truetag export` makes a copy that a client can keep open."
+    )
 
 
 def _patience() -> float:

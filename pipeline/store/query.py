@@ -2,17 +2,20 @@
 
 import glob
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import duckdb
 from duckdb import DuckDBPyConnection, DuckDBPyRelation, StatementType
 
 from estimator.errors import InputError
 from pipeline.store.banks import stored_banks
-from pipeline.store.connection import attached, reading
+from pipeline.store.connection import reading
+from pipeline.store.giving_way import read_giving_way
 from pipeline.store.schema import PUBLIC_TABLES, literal
+
+T = TypeVar("T")
 
 _EXPLAIN = re.compile(r"\s*explain(\s+analy[sz]e)?\b", re.IGNORECASE)
 _SELECT = re.compile(r"\s*(pivot|select|from|with)\b", re.IGNORECASE)
@@ -34,11 +37,15 @@ def plants_of(patterns: Sequence[str]) -> dict[str, Path]:
     return dict(zip(names, paths, strict=True))
 
 
-@contextmanager
-def answer(databases: Path | Mapping[str, Path], query: str) -> Iterator[DuckDBPyRelation]:
-    """Yield the result. With named databases, every table gets the column `plant`."""
-    paths = [databases] if isinstance(databases, Path) else list(databases.values())
-    with attached(paths) as db:
+def answer(
+    databases: Path | Mapping[str, Path], query: str, use: Callable[[DuckDBPyRelation], T]
+) -> T:
+    """Hand the result to `use`, which is started again if the query has to give way to a run.
+
+    With named databases, every table gets the column `plant`.
+    """
+
+    def work(db: DuckDBPyConnection) -> T:
         if isinstance(databases, Path):
             db.execute("USE db0")
         else:
@@ -46,10 +53,13 @@ def answer(databases: Path | Mapping[str, Path], query: str) -> Iterator[DuckDBP
         db.execute("SET temp_directory = ''; SET lock_configuration = true")
         try:
             _require_reading(db, query)
-            yield db.sql(_without_semicolon(query))
+            return use(db.sql(_without_semicolon(query)))
         except duckdb.Error as error:
             tables = f"The tables are {', '.join(PUBLIC_TABLES)}."
             raise InputError(f"the query failed: {str(error).strip()}\n{tables}") from None
+
+    paths = [databases] if isinstance(databases, Path) else list(databases.values())
+    return read_giving_way(paths, work)
 
 
 def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:

@@ -13,6 +13,7 @@ TABLE_ROWS = 10_000
 
 # A spreadsheet runs a cell that starts like a formula, unless it starts with an apostrophe.
 _FORMULA = r"'^([=@\t\r]|[+-].*[^0-9.eE:+-])', '''\1'"
+_FORMULA_MARKS = tuple("=@+-\t\r")  # a name, unlike a cell, is never a number
 _NUMBERS = ("int", "float", "double", "decimal")
 
 
@@ -48,7 +49,7 @@ def write_csv(result: DuckDBPyRelation, out: IO[str]) -> None:
     )
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(
-        f"'{name}" if name.startswith(("=", "@", "+")) else name for name in result.columns
+        f"'{name}" if name.startswith(_FORMULA_MARKS) else name for name in result.columns
     )
     writer.writerows(result.project(texts).iter_rows())
 

@@ -143,3 +143,28 @@ def test_the_manuals_queries_run(site):
     queries = manual.split("```sql")[1].split("```")[0].split(";")[:-1]
     counts = [site.rows(f"SELECT count(*) FROM ({query})")[0][0] for query in queries]
     assert counts[0] == 2 and counts[1] >= 300 and counts[2:] == [4, 0]
+
+
+def test_no_column_name_is_a_formula(site, truetag):
+    query = 'SELECT 1 AS "-2+cmd()", 2 AS "=a", 3 AS "a-b"'
+    assert truetag("sql", site.db, query, "--format", "csv").out.startswith("'-2+cmd(),'=a,a-b\n")
+
+
+@pytest.mark.parametrize("held", ["estimates", "banks"])
+def test_an_export_that_is_held_open_is_left_whole(site, truetag, tmp_path, monkeypatch, held):
+    for table in PUBLIC_TABLES:
+        (tmp_path / f"{table}.parquet").write_text("old")
+    replace = os.replace
+
+    def as_on_windows(source, target):
+        if tmp_path / f"{held}.parquet" in (Path(source), Path(target)):
+            raise PermissionError(13, "The file is being used by another process")
+        replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", as_on_windows)
+        done = truetag("export", site.db, "-o", tmp_path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"] * len(PUBLIC_TABLES)
+    assert (done.code, f"{held}.parquet: cannot be replaced" in done.err) == (1, True)
+    assert truetag("export", site.db, "-o", tmp_path).code == 0
+    assert [file.read_bytes()[:4] for file in tmp_path.iterdir()] == [b"PAR1"] * len(PUBLIC_TABLES)

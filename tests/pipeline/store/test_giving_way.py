@@ -1,0 +1,61 @@
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import duckdb
+import pytest
+
+from tests.pipeline.run.conftest import site
+from tests.waiting import eventually
+
+__all__ = ["site"]  # a fixture
+
+ENDLESS = {
+    "thinking": "SELECT count(*) FROM estimates, range(1_000_000_000_000) t(i) WHERE sin(i) = x1",
+    "printing": "SELECT x1 FROM estimates, range(1_000_000_000_000)",
+}
+
+
+@contextmanager
+def analyst(site, query):
+    """A `truetag sql` that has the database open."""
+
+    def is_held():
+        time.sleep(0.1)
+        try:
+            duckdb.connect(site.db).close()
+        except duckdb.IOException:
+            return True
+
+    command = [sys.executable, "-m", "truetag", "sql", site.db, query, "--format", "csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            eventually(is_held, 30)
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(autouse=True)
+def _first_run(site, monkeypatch):
+    monkeypatch.setenv("TRUETAG_LOCK_TIMEOUT", "3")
+    monkeypatch.setenv("TMPDIR", str(site.folder))
+    site.write("a", slice(0, 600))
+    site.run()
+    site.write("b", slice(600, None))
+
+
+@pytest.mark.parametrize("busy", ENDLESS)
+def test_an_endless_query_does_not_stop_a_run(site, busy):
+    with analyst(site, ENDLESS[busy]) as process:
+        assert site.run().counts.samples == 900
+        assert process.poll() is None
+
+
+def test_a_query_that_gave_way_is_still_answered(site):
+    # It sleeps only for as long as it sees no second run.
+    query = "SELECT count(*) AS runs, sleep_ms(if(count(*) = 1, 60_000, 0)) AS nap FROM runs"
+    with analyst(site, query) as process:
+        site.run()
+        assert process.communicate(timeout=30)[0] == "runs,nap\n2,\n"
