@@ -78,7 +78,7 @@ def _report(
 
     outside = f"incident > 0 AND NOT ({overlapping(case.subject)})"
     nearby = work.db.execute(f"FROM _store.windows WHERE {outside} LIMIT 1").fetchall()
-    warnings = list(case.what_if.warnings) if case.what_if else []
+    warnings = [*run.edits, *(case.what_if.warnings if case.what_if else ())]
     if found.unexamined:
         warnings.append(
             f"Only the first {MAX_SUSPECTS} suspects were examined, and {found.unexamined:,} were "

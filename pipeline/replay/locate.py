@@ -14,6 +14,7 @@ from estimator.errors import InputError
 from pipeline.intake.source import Source, file_hash, file_rows
 from pipeline.logs.find import find_logs
 from pipeline.logs.reader import open_log
+from pipeline.replay.edits import first_edit
 from pipeline.replay.record import EvidenceError, RunRecord
 from pipeline.store.connection import reading
 from pipeline.store.fingerprints import fingerprints, stored_fingerprints
@@ -40,6 +41,8 @@ class LogFinder:
         self._latest = {s.source.path: s.source for s in record.history.sources.values()}
         self._found: dict[tuple[Path, str], FoundLog] = {}
         self._hash = cache(file_hash)
+        self._span = cache(lambda path, options: open_log(path, options).span())
+        self.edits: dict[Path, str] = {}  # logs that were edited, though an original was found
         self._named: dict[str, list[Path]] = defaultdict(list)
         for path in self._offered:
             self._named[path.name].append(path)
@@ -52,6 +55,8 @@ class LogFinder:
         key = source.path, source.sha256
         if key not in self._found:
             path, condition = self._search(source)
+            if path != source.path and source.path not in self.edits:
+                self._look_for_edits(source, path)
             self._found[key] = FoundLog(
                 str(source.path), str(path), source.size, source.sha256, condition
             )
@@ -80,6 +85,17 @@ class LogFinder:
             f"{source.sha256}. {change or 'The readings of the plant seem to be the same.'} "
             "If the original is kept elsewhere, say where with --logs."
         )
+
+    def _look_for_edits(self, source: Source, original: Path) -> None:
+        """A copy elsewhere does not vouch for the file that everyone else will read."""
+        with suppress(InputError, OSError):  # what is there now is no log, or nothing
+            span = self._span(source.path, source.options)
+            if not span or span[0] > source.last_us or span[1] < source.first_us:
+                return
+            if edit := first_edit(source, original):
+                self.edits[source.path] = (
+                    f"{source.path} was changed. {edit} The original is at {original}."
+                )
 
     def _with_hash(self, source: Source) -> Path | None:
         for path in self._candidates(source):

@@ -54,6 +54,7 @@ class Rerun:
     legs: list[Leg]
     logs: list[FoundLog]
     reproduction: Reproduction | None  # None for a what-if
+    edits: list[str]  # what was done to the logs for which a copy stood in
 
     @property
     def samples(self) -> int:
@@ -83,7 +84,7 @@ def rerun(case: Case, work: Workspace, watcher: Watcher) -> Rerun:
     legs = [leg for leg in legs if leg.sizes]
     if not legs:
         raise case.record.changed("its logs give no sample where it has results")
-    return Rerun(legs, finder.found, reproduction)
+    return Rerun(legs, finder.found, reproduction, list(finder.edits.values()))
 
 
 def _advance(

@@ -77,6 +77,8 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
     sources = record.history.sources_between(EARLIEST, LATEST)
     for done, stored in enumerate(sorted(sources, key=lambda s: s.source.first_us), 1):
         finder.locate(stored.source)
+        if edit := finder.edits.get(stored.source.path):
+            raise EvidenceError(edit)
         watcher.progress("Checking logs", done, len(sources))
     reproduction = _recompute(record, finder, watcher)
     with reading(db_path) as db:

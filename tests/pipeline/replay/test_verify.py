@@ -94,6 +94,23 @@ def test_one_edited_reading_is_named_even_if_no_result_depends_on_it(site, truet
         assert f"y3 at {WHEN}" in result.err
 
 
+@pytest.mark.parametrize("fate", ["differs", "is gone"])
+def test_an_unedited_copy_does_not_hide_an_edit(site, truetag, fate):
+    values = biased()
+    log = stored(site, values)
+    copy = shutil.copy(log, site.folder)
+    site.write("all", slice(300, None), values=values)  # a rolling export
+    assert truetag("verify", site.db).code == 0
+
+    values[3, 700] = 0 if fate == "differs" else np.nan
+    site.write("all", values=values)
+    named = f"{log} was changed. The first reading that {fate} is y3 at {WHEN}."
+    result = truetag("verify", site.db)
+    assert (result.code, named in result.err, copy in result.err) == (1, True, True)
+    result = truetag("replay", site.db, "--incident", 1, "-o", site.folder / "out", "--no-prefect")
+    assert (result.code, f"warning: {named}" in result.err) == (0, True)
+
+
 def test_a_log_that_lost_a_row_or_is_no_log_any_more(site, truetag):
     log = stored(site, biased(), slice(0, 1200))
     site.write("all", np.delete(np.arange(1500), 700), values=biased())
@@ -132,7 +149,7 @@ def test_logs_that_grew_are_intact(site, truetag):
 def test_logs_that_moved_are_found_by_their_hash(site, truetag, tmp_path_factory):
     log = stored(site, biased())
     rotated = log.rename(log.with_name("all.parquet.1"))
-    site.write("all", slice(0, 10))
+    site.write("all", slice(0, 10), time=at(np.arange(1500, 1510)))
     assert truetag("verify", site.db).code == 0
 
     archive = tmp_path_factory.mktemp("archive")
