@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
-from estimator.errors import InputError
+from estimator.errors import InputError, TruetagError
 from estimator.state import State
 from estimator.step import step
 from pipeline.intake.counts import Counts
@@ -16,6 +16,7 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.rows import rows_in_chunk
 from pipeline.intake.source import DamagedSourceError, merged_rows
 from pipeline.run.ahead import ahead
+from pipeline.run.arrivals import may_pass
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import bank_in_service
 from pipeline.run.watermark import Watermark, find_watermark
@@ -25,6 +26,7 @@ from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
 from pipeline.store.connection import Turns, reading, transaction, writing
 from pipeline.store.fingerprints import Block, add_fingerprints, fingerprint_block
 from pipeline.store.results import StoredRows, add_results, stored_rows
+from pipeline.times import now_us
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,9 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         grid = Grid.from_json(point.grid)
         slack = grid.period_us + request.hold_us
         recent = sources.recent_sources(db, None if grid.last_us is None else grid.last_us - slack)
-        half_written = sources.has_incomplete(db, run_id)
+        unfinished = sources.unfinished_files(db, run_id, now_us() - request.wait_us)
         kept = checkpoints.samples_at_last_checkpoint(db)
-    watermark = find_watermark(recent, grid, request, half_written=half_written)
+    watermark = find_watermark(recent, grid, request, unfinished)
     for warning in watermark.warnings:
         watcher.warning(warning)
     if not watermark.sources and not _should_seal(request, watermark, grid):
@@ -60,6 +62,8 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     try:
         return _take(request, bank, replace(point, run_id=run_id), kept, watermark, watcher)
     except DamagedSourceError as error:
+        if may_pass(error):
+            raise TruetagError(f"{error} Nothing is lost: the next run waits for it.") from error
         problem = f"{error} The next run goes on without the rest of it."
         [damaged] = (stored for stored in watermark.sources if stored.source is error.source)
         with writing(request.db) as db:

@@ -22,7 +22,9 @@ from pipeline.store.banks import stored_banks
 from pipeline.store.checkpoints import position
 from pipeline.store.connection import reading, transaction, writing
 from pipeline.store.sources import UNUSABLE, Arrival, KnownFile, SourceStatus
+from pipeline.times import spell_duration
 
+_UNREAD = (SourceStatus.INCOMPLETE, SourceStatus.CORRUPT)
 _NOT_UNICODE = re.compile("[\ud800-\udfff]")
 
 
@@ -88,29 +90,42 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     return len(changes.arrivals)
 
 
+def may_pass(error: BaseException) -> bool:
+    """Whether the system kept us from a file. That can come right without the file changing."""
+    cause: BaseException | None = error
+    while cause and not (isinstance(cause, OSError) and cause.errno):  # bad data has no errno
+        cause = cause.__cause__
+    return cause is not None
+
+
 def _is_due(
     path: Path, known: KnownFile | None, options: ReadOptions, request: RunRequest, into: _Changes
 ) -> bool:
     """Whether a file must be read. What can be settled without reading it is settled here."""
     try:
         stat = path.stat()
-    except OSError as error:
+    except FileNotFoundError as error:
         if known and known.status == SourceStatus.WAITING:
             problem = f"{path}: {error.strerror}, and some of its rows had not been analysed."
             into.statuses[known.source_id] = (SourceStatus.LOST, problem)
         return False
+    except OSError:
+        return True
     if known is None or known.size != stat.st_size or known.status == SourceStatus.LOST:
         return True
     if known.recheck or (known.status != SourceStatus.READ and known.options != options.to_json()):
         return True
     if known.held_back and not is_recent(stat.st_mtime_ns, request.wait_us):
         return True
-    if known.modified_ns != stat.st_mtime_ns:
-        if known.sha256 is None or not os.access(path, os.R_OK):
-            return True
-        if file_hash(path, stat.st_size) != known.sha256:
-            return True
-        into.touched[known.source_id] = stat.st_mtime_ns
+    try:
+        if known.status == SourceStatus.WAITING:
+            path.open("rb").close()  # the analysis is about to
+        if known.modified_ns != stat.st_mtime_ns:
+            if known.sha256 is None or file_hash(path, stat.st_size) != known.sha256:
+                return True
+            into.touched[known.source_id] = stat.st_mtime_ns
+    except OSError:
+        return True
     if known.status in UNUSABLE:
         into.unusable[path] = (known.status, known.problem or "")
     if known.status == SourceStatus.INCOMPLETE:
@@ -127,12 +142,15 @@ def _look_at(
     grid: Grid,
     into: _Changes,
 ) -> None:
+    arrival = Arrival(path, 0, 0, options, SourceStatus.CORRUPT)
     try:
         stat = path.stat()
-    except OSError:  # a file that was being written under this name has been renamed
+        arrival.size, arrival.modified_ns = stat.st_size, stat.st_mtime_ns
+    except FileNotFoundError:  # a file that was being written under this name has been renamed
         return
-    arrival = Arrival(path, stat.st_size, stat.st_mtime_ns, options, SourceStatus.CORRUPT)
-    growing = is_recent(stat.st_mtime_ns, request.wait_us)
+    except OSError:  # the survey says why
+        pass
+    growing = is_recent(arrival.modified_ns, request.wait_us)
     try:
         arrival = _readable(survey(path, options, grid.tags, growing=growing), known, request, grid)
     except IncompleteLogError as error:
@@ -141,16 +159,39 @@ def _look_at(
     except AmbiguousLogError:
         raise  # to go on without the file would make its rows late for good
     except InputError as error:
-        # A permission or a network share can come right without the file changing.
-        arrival.problem, arrival.recheck = str(error), isinstance(error.__cause__, OSError)
+        arrival.problem = str(error)
+        if may_pass(error):
+            arrival.recheck = True
+            if known and known.recheck and known.status in _UNREAD:
+                _keep_waiting(path, known, str(error), request, into)
+                return
+            if request.wait_us:
+                arrival.status = SourceStatus.INCOMPLETE
+                arrival.problem += (
+                    f" Runs wait for it, for {spell_duration(request.wait_us)} at most."
+                )
 
     if arrival.status in UNUSABLE:
         into.unusable[path] = (arrival.status, arrival.problem or "")
     if known and known.status == SourceStatus.WAITING:
         into.statuses[known.source_id] = (SourceStatus.SUPERSEDED, None)
     failure = (arrival.size, arrival.modified_ns, arrival.problem)
-    if arrival.source or not known or (known.size, known.modified_ns, known.problem) != failure:
+    is_old_news = (
+        known and not known.recheck and failure == (known.size, known.modified_ns, known.problem)
+    )
+    if arrival.source or not is_old_news:
         into.arrivals.append(arrival)
+
+
+def _keep_waiting(
+    path: Path, known: KnownFile, problem: str, request: RunRequest, into: _Changes
+) -> None:
+    """For a file that still cannot be opened. The wait counts from the first run that tried."""
+    into.unusable[path] = (known.status, problem)
+    in_time = is_recent(known.found_us * 1000, request.wait_us)
+    if known.status == SourceStatus.INCOMPLETE and not in_time:
+        problem += " Runs go on without it. Its rows may be late when it can be read."
+        into.statuses[known.source_id] = (SourceStatus.CORRUPT, problem)
 
 
 def _readable(source: Source, known: KnownFile | None, request: RunRequest, grid: Grid) -> Arrival:

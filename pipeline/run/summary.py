@@ -8,6 +8,7 @@ from pipeline.store.alerts import Alert, Incident, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
 from pipeline.store.runs import run_counts
+from pipeline.store.sources import count_unreadable
 from pipeline.times import spell_duration, spell_time
 
 _INCIDENTS_SHOWN = 10
@@ -128,9 +129,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
             FROM sources WHERE run_id = ?""",
             [run_id],
         ).fetchall()
-        unreadable = db.execute("""
-            SELECT path FROM sources GROUP BY path
-            HAVING arg_max(status, source_id) = 'corrupt'""").fetchall()
+        unreadable = count_unreadable(db)
     return Summary(
         plant=bank.plant,
         period_us=bank.period_us,
@@ -145,7 +144,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
         rows_repeated=repeated or 0,
         rows_late=late or 0,
         rows_rewritten=rewritten or 0,
-        files_unreadable=sum(Path(path).exists() for (path,) in unreadable),
+        files_unreadable=unreadable,
     )
 
 

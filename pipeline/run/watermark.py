@@ -1,7 +1,8 @@
 """How far a run may go. Time only moves forward, so going too far makes rows to come late."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -30,9 +31,12 @@ def is_recent(modified_ns: int, wait_us: int) -> bool:
 
 
 def find_watermark(
-    recent: Sequence[StoredSource], grid: Grid, request: RunRequest, *, half_written: bool
+    recent: Sequence[StoredSource], grid: Grid, request: RunRequest, unfinished: Mapping[Path, int]
 ) -> Watermark:
-    """`recent` holds the waiting sources, and the others that reach the grid's position."""
+    """`recent` holds the waiting sources, and the others that reach the grid's position.
+
+    `unfinished` has the modification time of each file whose rows are yet to be seen.
+    """
     waiting = [stored for stored in recent if stored.status == SourceStatus.WAITING]
     sources = [stored.source for stored in waiting]
     end = _believable_end(sources, grid, request.hold_us)
@@ -42,10 +46,16 @@ def find_watermark(
         for source in sources
         if source.last_us > end
     ]
-    through, nearby = end, [stored.source for stored in recent]
-    if (gap := _gap_to_wait_at(nearby, end, grid, request, half_written=half_written)) is not None:
+    through = end
+    nearby = [_dated_by_arrival(stored) if unfinished else stored.source for stored in recent]
+    if (gap := _gap_to_wait_at(nearby, end, grid, request, unfinished)) is not None:
         through = gap
-        warnings.append(f"Rows after {spell_time(gap)} wait for a file that is half written.")
+        warnings.append(
+            f"Rows after {spell_time(gap)} wait for a file that is half written or locked."
+        )
+    if grid.last_us is None and (first := _preceded(waiting, request, unfinished)):
+        through = min(through, first.first_us - 1)
+        warnings.append(f"{first.path}: waits for an earlier file that cannot be read yet.")
     if behind := _furthest_behind(nearby, end, grid, request):
         reach = _reach(behind, end)
         through = min(through, reach)
@@ -56,6 +66,13 @@ def find_watermark(
         )
     due = [stored for stored in waiting if _has_rows(stored.source, grid.last_us, through)]
     return Watermark(through, due, through == end, warnings)
+
+
+def _dated_by_arrival(stored: StoredSource) -> Source:
+    """A copy keeps its original's modification time, so it may look old on the day it comes."""
+    return replace(
+        stored.source, modified_ns=max(stored.source.modified_ns, stored.found_us * 1000)
+    )
 
 
 def _believable_end(sources: Sequence[Source], grid: Grid, hold_us: int) -> int:
@@ -78,7 +95,11 @@ def _believable_end(sources: Sequence[Source], grid: Grid, hold_us: int) -> int:
 
 
 def _gap_to_wait_at(
-    recent: Sequence[Source], end: int, grid: Grid, request: RunRequest, *, half_written: bool
+    recent: Sequence[Source],
+    end: int,
+    grid: Grid,
+    request: RunRequest,
+    unfinished: Mapping[Path, int],
 ) -> int | None:
     """The last time before a stretch that no file covers, but that an unfinished one may."""
     cut_short = {
@@ -89,11 +110,23 @@ def _gap_to_wait_at(
     reach = grid.last_us
     for source in sorted(recent, key=lambda source: source.first_us):
         if reach is not None and reach + 1.5 * grid.period_us < source.first_us <= end:
-            may_fill = half_written and is_recent(source.modified_ns, request.wait_us)
+            may_fill = unfinished and is_recent(source.modified_ns, request.wait_us)
             if may_fill or reach in cut_short:
                 return reach
         reach = _reach(source, end) if reach is None else max(reach, _reach(source, end))
     return None
+
+
+def _preceded(
+    waiting: Sequence[StoredSource], request: RunRequest, unfinished: Mapping[Path, int]
+) -> Source | None:
+    """The first source, if an unfinished file's name or age suggests that it holds earlier rows."""
+    stored = min(waiting, key=lambda stored: stored.source.first_us, default=None)
+    if stored is None or not is_recent(_dated_by_arrival(stored).modified_ns, request.wait_us):
+        return None
+    first = stored.source
+    earlier = (path < first.path or ns < first.modified_ns for path, ns in unfinished.items())
+    return first if any(earlier) else None
 
 
 def _furthest_behind(

@@ -19,12 +19,15 @@ class SourceStatus(StrEnum):
     WAITING = "waiting"  # some of its rows are still to be analysed
     SUPERSEDED = "superseded"  # it changed while it was waiting
     LOST = "lost"  # it vanished while it was waiting
-    INCOMPLETE = "incomplete"
+    INCOMPLETE = "incomplete"  # it is half written, or cannot be opened for now
     CORRUPT = "corrupt"
     IGNORED = "ignored"  # it has none of the plant's tags
 
 
 UNUSABLE = (SourceStatus.INCOMPLETE, SourceStatus.CORRUPT, SourceStatus.IGNORED)
+
+_SOURCES = """sources JOIN _store.source_shapes USING (source_id)
+    LEFT JOIN (SELECT run_id, epoch_us(started) AS found_us FROM runs) USING (run_id)"""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class StoredSource:
     source_id: int
     status: SourceStatus
     source: Source
+    found_us: int  # when the run that found it began
 
 
 class KnownFile(NamedTuple):
@@ -46,6 +50,7 @@ class KnownFile(NamedTuple):
     problem: str | None
     held_back: bool | None
     recheck: bool
+    found_us: int
 
 
 @dataclass
@@ -75,7 +80,7 @@ class Arrival:
 def known_files(db: DuckDBPyConnection) -> dict[str, KnownFile]:
     rows = db.execute(f"""
         SELECT path, {", ".join(KnownFile._fields)}
-        FROM sources JOIN _store.source_shapes USING (source_id)
+        FROM {_SOURCES}
         QUALIFY source_id = max(source_id) OVER (PARTITION BY path)""")
     return {path: KnownFile(*rest) for path, *rest in rows.fetchall()}
 
@@ -132,10 +137,34 @@ def set_modified(db: DuckDBPyConnection, times: dict[int, int]) -> None:
     )
 
 
-def has_incomplete(db: DuckDBPyConnection, run_id: int) -> bool:
-    """Whether this run found a file half written."""
-    query = "FROM sources WHERE run_id = ? AND status = 'incomplete'"
-    return db.execute(query, [run_id]).fetchone() is not None
+def unfinished_files(db: DuckDBPyConnection, run_id: int, since_us: int) -> dict[Path, int]:
+    """Those that this run found half written, or that first could not be opened after a time.
+
+    Each comes with its modification time.
+    """
+    rows = db.execute(
+        f"""SELECT path, modified_ns FROM {_SOURCES}
+        QUALIFY source_id = max(source_id) OVER (PARTITION BY path)
+            AND status = 'incomplete' AND (run_id = ? OR (recheck AND found_us > ?))""",
+        [run_id, since_us],
+    )
+    return {Path(path): modified_ns for path, modified_ns in rows.fetchall()}
+
+
+def count_unreadable(db: DuckDBPyConnection) -> int:
+    """Of the files that are still there, those that are corrupt or cannot be opened."""
+    rows = db.execute(f"""
+        SELECT path FROM {_SOURCES} GROUP BY path
+        HAVING arg_max(status = 'corrupt' OR (status = 'incomplete' AND recheck), source_id)""")
+    return sum(not _is_gone(Path(path)) for (path,) in rows.fetchall())
+
+
+def _is_gone(path: Path) -> bool:
+    """A file that we are not allowed to look for is not."""
+    try:
+        return not path.exists()
+    except OSError:
+        return False
 
 
 def mark_read(db: DuckDBPyConnection, through_us: int) -> None:
@@ -184,8 +213,9 @@ def _row(arrival: Arrival) -> dict[str, Any]:
 def _sources(db: DuckDBPyConnection, condition: str) -> list[StoredSource]:
     rows = db.execute(f"""
         SELECT source_id, status, path, size, modified_ns, sha256, options, held_back, rows_read,
-            coalesce(epoch_us(first_time), 0), coalesce(epoch_us(last_time), 0), shape, notes
-        FROM sources JOIN _store.source_shapes USING (source_id)
+            coalesce(epoch_us(first_time), 0), coalesce(epoch_us(last_time), 0), shape, notes,
+            found_us
+        FROM {_SOURCES}
         WHERE sha256 IS NOT NULL AND ({condition}) ORDER BY source_id""")
     return [_stored(row) for row in rows.fetchall()]
 
@@ -195,4 +225,4 @@ def _stored(row: tuple[Any, ...]) -> StoredSource:
     shape, notes = Shape(**json.loads(row[11])), json.loads(row[12])
     identity = (Path(path), size, modified, sha256, ReadOptions.from_json(options), held)
     source = Source(*identity, rows, first, last, shape, notes)
-    return StoredSource(source_id, SourceStatus(status), source)
+    return StoredSource(source_id, SourceStatus(status), source, row[13])
