@@ -7,6 +7,7 @@ import re
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,8 +55,7 @@ def command(
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait)
     name = _deployment_name(db)
 
-    def ready() -> None:
-        server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
+    def ready(server: str) -> None:
         when = f"every {interval}" if interval else f"at '{cron}' ({cron_timezone})"
         complain(
             f"Serving {scheduled_run.name}/{name} on {server}: now, and {when}. Ctrl-C stops it."
@@ -71,6 +71,7 @@ def command(
             schedule = _schedule(interval, cron, cron_timezone)
         audience = audience_of(notify or (), backfill=notify_backfill)
         check_request(request)
+        server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
         # Secrets reach each run through its environment, which Prefect's server does not see.
         with (
             prefect_session(audience.web_hosts, scheduling=True),
@@ -80,7 +81,7 @@ def command(
             from flows.schedule import Service, serve
 
             parameters = {"request": asdict(request), "notify_backfill": notify_backfill}
-            serve(Service(scheduled_run, name, schedule, parameters, ready, lost))
+            serve(Service(scheduled_run, name, schedule, parameters, partial(ready, server), lost))
 
 
 def _deployment_name(db: Path) -> str:

@@ -38,8 +38,8 @@ def _main(run_id: str) -> int:
     try:
         with prefect_session():
             perform_run(scheduled_run, run_id)
-    except TruetagError as error:
-        complain(f"error: {error}")
+    except TruetagError:  # its message would blame PREFECT_API_URL, even for a private server
+        complain("error: the Prefect server did not answer during a run.")
         return 1
     except TerminationSignal:  # Prefect's form of SIGTERM
         return 1

@@ -58,8 +58,8 @@ class Webhook(Destination):
             opener.add_handler(handler)
         request = Request(self._url, json.dumps(document).encode(), self._headers)
         with opener.open(request, timeout=self.timeout_seconds) as response:
-            status, delay = response.status, _seconds(response.headers.get("Retry-After", ""))
-        if status in _MAY_ASK_TO_WAIT and delay is not None:
+            status, retry_after = response.status, response.headers.get("Retry-After", "")
+        if status in _MAY_ASK_TO_WAIT and (delay := _seconds(retry_after)) is not None:
             raise BusyError(f"HTTP {status}", delay)
         if status in _ABOUT_THE_BODY:
             raise RefusedError(f"HTTP {status}")

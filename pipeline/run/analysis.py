@@ -16,7 +16,7 @@ from pipeline.intake.grid import Grid
 from pipeline.intake.rows import rows_in_chunk
 from pipeline.intake.source import DamagedSourceError, merged_rows
 from pipeline.run.ahead import ahead
-from pipeline.run.arrivals import may_pass
+from pipeline.run.arrivals import is_transient
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import bank_in_service
 from pipeline.run.watermark import Watermark, find_watermark
@@ -62,7 +62,7 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     try:
         return _take(request, bank, replace(point, run_id=run_id), kept, watermark, watcher)
     except DamagedSourceError as error:
-        if may_pass(error):
+        if is_transient(error):
             raise TruetagError(f"{error} Nothing is lost: the next run waits for it.") from error
         problem = f"{error} The next run goes on without the rest of it."
         [damaged] = (stored for stored in watermark.sources if stored.source is error.source)

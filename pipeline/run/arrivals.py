@@ -90,7 +90,7 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     return len(changes.arrivals)
 
 
-def may_pass(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether the system kept us from a file. That can come right without the file changing."""
     cause: BaseException | None = error
     while cause and not (isinstance(cause, OSError) and cause.errno):  # bad data has no errno
@@ -160,7 +160,7 @@ def _look_at(
         raise  # to go on without the file would make its rows late for good
     except InputError as error:
         arrival.problem = str(error)
-        if may_pass(error):
+        if is_transient(error):
             arrival.recheck = True
             if known and known.recheck and known.status in _UNREAD:
                 _keep_waiting(path, known, str(error), request, into)

@@ -38,6 +38,7 @@ def test_a_schedule_fires_twice_and_finds_new_files(
     assert is_gone(server)
     assert site.results() == unbroken
     assert site.rows("SELECT samples FROM runs WHERE samples > 0") == [(600,), (300,), (600,)]
+    assert "on a private Prefect server" in serve.output
     assert "Alert 4" in serve.output and "Traceback" not in serve.output
     assert {host for _, host in serve.audited("host")} <= LOOPBACK
     assert "SECRET" not in serve.output + str(serve.audited("command"))
@@ -49,13 +50,18 @@ def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
     site.write("all")
     schedule = ("--cron", "15 6 * * *", "--cron-timezone", "Asia/Tokyo")
     serve = launch("serve", BANK, site.logs, "--db", site.db, *schedule, "--missing-value", "-9")
-    eventually(lambda: "Incident 2" in serve.output)
+    [run] = eventually(serve.runs)
+    eventually(lambda: run.cpu_times().user > 0.1)  # in the middle of its imports
     assert serve.servers() == []
+    serve.send_signal(signal.SIGSTOP)  # as on a busy machine, it will be slow to act
+    os.killpg(serve.pid, signal.SIGINT)
+    eventually(lambda: "Incident 2" in serve.output or "Traceback" in serve.output)
+    assert "Traceback" not in serve.output, "Ctrl-C reached the run"
     waiting = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
     runs = eventually(lambda: prefect_api.post("flow_runs/filter", waiting))
     assert {run["expected_start_time"][11:16] for run in runs} == {"21:15"}
 
-    os.killpg(serve.pid, signal.SIGINT)
+    serve.send_signal(signal.SIGCONT)
     assert serve.wait(60) == 130
     assert deployment_of(serve, prefect_api)["paused"]
     assert "Traceback" not in serve.output
@@ -77,7 +83,6 @@ def test_a_killed_run_is_reported_and_ctrl_c_stops_one_that_is_starting(
     deployment = deployment_of(serve, prefect_api)
     prefect_api.post(f"deployments/{deployment['id']}/create_flow_run", SOON)
     [starting] = eventually(serve.runs)
-    eventually(lambda: starting.cpu_times().user > 0.1)  # in the middle of its imports
     os.killpg(serve.pid, signal.SIGINT)
     assert serve.wait(60) == 130
     assert is_gone(starting) and "Traceback" not in serve.output

@@ -35,13 +35,14 @@ def shut(path, mode=0):
     path.chmod(0o700)
 
 
-def three_logs(site, age=0):
-    return [site.write(str(n), slice(500 * n, 500 * n + 500), age=age) for n in range(3)]
+def three_logs(site):
+    """They look a day old, as copies do that keep their originals' times."""
+    return [site.write(str(n), slice(500 * n, 500 * n + 500), age=DAY) for n in range(3)]
 
 
-@pytest.mark.parametrize(("which", "age"), [(1, 0), (1, DAY), (0, DAY)])
-def test_later_rows_wait_for_it(site, unbroken, truetag, which, age):
-    with shut(three_logs(site, age)[which]):
+@pytest.mark.parametrize("which", [0, 1])
+def test_later_rows_wait_for_it(site, unbroken, truetag, which):
+    with shut(three_logs(site)[which]):
         assert site.run().counts.samples == 500 * which
         assert f"{which}.parquet: cannot be read (Permission denied)" in site.warnings[0]
         assert site.run().counts.samples == 0

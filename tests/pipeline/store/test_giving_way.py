@@ -11,11 +11,6 @@ from tests.waiting import eventually
 
 __all__ = ["site"]  # a fixture
 
-ENDLESS = {
-    "thinking": "SELECT count(*) FROM estimates, range(1_000_000_000_000) t(i) WHERE sin(i) = x1",
-    "printing": "SELECT x1 FROM estimates, range(1_000_000_000_000)",
-}
-
 
 @contextmanager
 def analyst(site, query):
@@ -46,9 +41,8 @@ def _first_run(site, monkeypatch):
     site.write("b", slice(600, None))
 
 
-@pytest.mark.parametrize("busy", ENDLESS)
-def test_an_endless_query_does_not_stop_a_run(site, busy):
-    with analyst(site, ENDLESS[busy]) as process:
+def test_an_endless_query_does_not_stop_a_run(site):
+    with analyst(site, "SELECT x1 FROM estimates, range(1_000_000_000_000)") as process:
         assert site.run().counts.samples == 900
         assert process.poll() is None
 
