@@ -5,13 +5,14 @@
 Banks are calibrated on 200,000 clean rows and judged on other seeds.
 """
 
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from estimator.bank import Bank
-from estimator.detectors.consistency.calibration import calibrate
-from estimator.observers.subsets import mask_of
+from estimator.detectors.registry import calibrate
 from estimator.samples import Chunk, Status, Verdicts
 from estimator.state import State
 from estimator.step import step
@@ -39,9 +40,9 @@ def judge(bank: Bank, log: Chunk) -> Verdicts:
     return step(bank, State.initial(bank), log)[2]
 
 
-def names_exactly(verdicts: Verdicts, mask: int | np.ndarray) -> np.ndarray:
-    expected = np.where(mask, Status.ISOLATED, Status.CLEAR)
-    return (verdicts.status == expected) & (verdicts.isolated == mask)
+def names_exactly(verdicts: Verdicts, liars: np.ndarray) -> np.ndarray:
+    expected = np.where(liars.any(axis=-1), Status.ISOLATED, Status.CLEAR)
+    return (verdicts.status == expected) & (verdicts.isolated == liars).all(axis=1)
 
 
 def false_alarms(banks: dict[int, Bank]) -> None:
@@ -68,11 +69,11 @@ def isolation(banks: dict[int, Bank]) -> None:
                     Attack(tag, kind, s * SPELL * N, (s + 1) * SPELL * N, size) for s in starts
                 ]
                 false = falsify(log, plant.tags, spells, seed=i)
-                verdicts = judge(bank, false)
-                ours.append(f"{names_exactly(verdicts, 1 << i)[attacked].mean():.1%}")
-                certified.append(names_exactly(judge(uncalibrated, false), 1 << i)[attacked].mean())
-                votes.append((verdicts.voted == 1 << i)[attacked].mean())
-                blamed += np.count_nonzero(verdicts.isolated & ~(1 << i))
+                verdicts, liar = judge(bank, false), np.arange(len(plant.sensors)) == i
+                ours.append(f"{names_exactly(verdicts, liar)[attacked].mean():.1%}")
+                certified.append(names_exactly(judge(uncalibrated, false), liar)[attacked].mean())
+                votes.append(verdicts.voted[attacked, i].mean())
+                blamed += verdicts.isolated[:, ~liar].any(axis=1).sum()
             name = f"U(−{size}, {size})" if kind == Kind.NOISE else f"bias {size}"
             others = [" / ".join(f"{100 * s:.0f}" for s in shares) for shares in (certified, votes)]
             print(f"| {name} | {N} | {' | '.join(ours + others)} | {blamed} |", flush=True)
@@ -95,9 +96,21 @@ def tanks() -> None:
             verdicts = judge(
                 bank, falsify(honest(bank, 4 * stage, seed), plant.tags, attacks, seed)
             )
-            truth = np.repeat([0, mask_of([i]), mask_of([i, j]), 0], 50)
+            truth = np.zeros_like(verdicts.isolated)
+            truth[50:150, i] = truth[100:150, j] = True
             right.append(names_exactly(verdicts, truth)[verdicts.status >= Status.CLEAR].mean())
         print(f"| {size} | {np.mean(right):.1%} | {min(right):.1%} |")
+
+
+def true_plants() -> None:
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+    from tests.estimator.detectors.consistency.test_sparse_plants import honest_statuses
+
+    logs = [status for seed in range(200) for status in honest_statuses(seed)]
+    alarmed = sum(status.max() > Status.CLEAR for status in logs)
+    judged = sum((status == Status.CLEAR).sum() for status in logs)
+    print("\n## 200 sparse plants whose files are true\n")
+    print(f"Alarms in {alarmed} of {len(logs)} logs, with {judged:,} windows judged clear.")
 
 
 def main() -> None:
@@ -105,6 +118,7 @@ def main() -> None:
     false_alarms(banks)
     isolation(banks)
     tanks()
+    true_plants()
 
 
 if __name__ == "__main__":

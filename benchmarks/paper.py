@@ -82,8 +82,8 @@ def example_3(banks: dict[int, Bank]) -> None:
     for alpha, bank in banks.items():
         by_window = [with_window(bank, N) for N in WINDOWS]
         for b in (0, *SIZES):
-            votes = [np.hstack([trial(w, b, s)[2].voted for s in range(RUNS)]) for w in by_window]
-            cells = " | ".join(f"{(voted == 1 << ATTACKED).mean():.1%}" for voted in votes)
+            votes = [np.vstack([trial(w, b, s)[2].voted for s in range(RUNS)]) for w in by_window]
+            cells = " | ".join(f"{voted[:, ATTACKED].mean():.1%}" for voted in votes)
             named = int(np.bincount(np.hstack(votes)).argmax()).bit_length()
             print(f"| {alpha} | {b} | {cells} | y{named} |")
 
@@ -110,7 +110,7 @@ def plot_votes(banks: dict[int, Bank], path: Path) -> None:
         for axis, b in zip(row, SIZES, strict=True):
             for N, shift in zip(WINDOWS, (-0.15, 0, 0.15), strict=True):
                 verdicts = trial(with_window(bank, N), b, seed=0)[2]
-                named = np.log2(verdicts.voted) + 1 + shift
+                named = verdicts.voted.argmax(axis=1) + 1 + shift
                 axis.plot(verdicts.end, named, "o", ms=3, label=f"N = {N}")
             axis.set(title=f"Example 3, α = {alpha}, b = {b}", yticks=range(1, 5), ylim=(0.5, 4.5))
         row[0].set_ylabel("sensor named")

@@ -1,19 +1,31 @@
-"""The bank: a plant, one observer for each subset of its sensors, and any calibration."""
+"""The bank: a plant, its observers, any calibration, and the rule by which it decides."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from estimator.detectors.consistency.thresholds import Calibration
 from estimator.errors import InputError
 from estimator.model.plant import Plant
-from estimator.observers.bounds import Bounds, bounds_of
+from estimator.observers.bounds import Bounds, BoundsRule, bounds_of
 from estimator.observers.certificate import ErrorDynamics
 from estimator.observers.observer import Observer
-from estimator.observers.subsets import bank_subsets, count_hypotheses
+from estimator.observers.subsets import bank_subsets
+from estimator.rule import Rule
 
 _GAIN_ROUNDING = 1e-4  # another machine's linear algebra may give other last digits
+
+
+class Calibration(ABC):
+    """What a detector learns from clean logs: a dataclass of numbers and arrays."""
+
+    windows: int  # how many clean ones it was learnt from
+
+    @abstractmethod
+    def check(self, plant: Plant) -> None:
+        """Raise InputError unless it fits the plant. The compiled loops trust it afterwards."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +35,21 @@ class Bank:
     plant: Plant
     observers: tuple[Observer, ...]  # in the order of subsets.bank_subsets
     calibration: Calibration | None = None
+    rule: Rule = field(default_factory=Rule)
 
     def __post_init__(self) -> None:
         self._check_shapes()
         self._check_certificates()
         if self.calibration is not None:
-            self.calibration.check(count_hypotheses(self.plant), len(self.plant.sensors))
+            self.calibration.check(self.plant)
+
+    def calibrated(self, calibration: Calibration | None) -> "Bank":
+        """The same bank with another calibration, without checking its certificates again."""
+        if calibration is not None:
+            calibration.check(self.plant)
+        bank = copy(self)
+        object.__setattr__(bank, "calibration", calibration)
+        return bank
 
     @cached_property
     def dynamics(self) -> ErrorDynamics:
@@ -36,7 +57,7 @@ class Bank:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return bounds_of(self.dynamics)
+        return bounds_of(self.dynamics, self.rule.of(BoundsRule))
 
     def _check_shapes(self) -> None:
         if [observer.sensors for observer in self.observers] != bank_subsets(self.plant):

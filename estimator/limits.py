@@ -1,7 +1,7 @@
 """The largest plant that is accepted. Anything larger is refused before any work is done."""
 
-MAX_SENSORS = 63  # a set of tags is one bit each in a signed 64-bit integer
-MAX_INPUTS = 63
+MAX_SENSORS = 1000
+MAX_INPUTS = 1000
 MAX_STATES = 64
 MAX_NONLINEARITIES = 32
 MAX_TABLE_POINTS = 256

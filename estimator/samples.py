@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from estimator.arrays import Flags, Floats, Ints
+from estimator.arrays import Codes, Flags, Floats, Ints
 
 
 class Status(IntEnum):
@@ -35,37 +35,29 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """The secure estimate for each row of a chunk, from the samples before that row.
-
-    A set of tags is a bit mask: bit i stands for the plant's sensor i.
-    """
+    """The secure estimate for each row of a chunk, from the samples before that row."""
 
     index: Ints  # (rows,)
     x: Floats  # (n, rows); NaN where an input or most sensors are missing
-    excluded: Ints  # (rows,) the sensors outside the chosen subset
-    disagreement: Floats  # (rows,) that subset's π; NaN where x is
+    choice: Ints  # (rows,) the number of the observer that gave it
+    disagreement: Floats  # (rows,) that observer's π; NaN where x is
     observers: Floats  # (rows, observers, n) every observer's own x̂ if traced, else no rows
-    residuals: Floats  # (rows, hypotheses, p) as the calibrated test saw them if traced, else none
 
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """One entry for each window that a chunk completed. Sets of tags are bit masks.
-
-    Whole windows without any row are one NO_DATA entry, however many they are.
-    """
+    """One entry for each window that a chunk completed. A run of empty windows is one entry."""
 
     start: Ints  # periods since 1970
     end: Ints  # exclusive
-    status: Ints  # a Status
-    basis: Ints  # a Basis
-    isolated: Ints
-    voted: Ints  # the paper's Algorithm 1; empty where no sample voted
+    status: Codes  # a Status
+    basis: Codes  # a Basis
+    isolated: Flags  # (windows, p)
+    voted: Flags  # (windows, p) the paper's Algorithm 1; nobody where no sample voted
     vote_share: Floats  # NaN where no sample voted
-    missing_sensors: Ints  # those that lack a value in at least one row
-    missing_inputs: Ints  # bit i stands for input i
+    missing: Flags  # (windows, tags) those that lack a value in at least one row
     evidence: Floats  # (windows, p) against each sensor; 1 is the alarm level; NaN if not judged
     suspects: Ints  # (windows, p) sensor numbers, most suspect first, padded with -1
     changed: Flags  # status or isolated differs from the last judged window's: one alert
-    previous: Ints  # isolated of the last judged window before this one
+    previous: Flags  # (windows, p) isolated of the last judged window before this one
     incident: Ints  # 1, 2, … in an alarmed window, else 0

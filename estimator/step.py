@@ -1,15 +1,19 @@
-"""The centre of the product: (bank, state, chunk) → (state, estimates, verdicts)."""
+"""The centre of the product: (bank, state, chunk) → (state, estimates, verdicts).
+
+chunk → windows → secure estimate → detector → incidents
+"""
 
 import numpy as np
 
-from estimator.arrays import Ints
 from estimator.bank import Bank
-from estimator.detectors.consistency.suspects import rank_suspects
-from estimator.kernel.loop import run_chunk
-from estimator.kernel.memory import VERDICT, Output, fresh_scratch
-from estimator.observers.subsets import count_hypotheses
+from estimator.detectors.interface import Observed, observe
+from estimator.detectors.registry import detector_of
+from estimator.incidents.hysteresis import HysteresisRule
+from estimator.incidents.ledger import enter
+from estimator.incidents.suspects import rank_suspects
 from estimator.samples import Chunk, Estimates, Verdicts
-from estimator.state import State, tables_for
+from estimator.state import State
+from estimator.windows import SUFFICIENT
 
 
 def step(
@@ -17,48 +21,48 @@ def step(
 ) -> tuple[State, Estimates, Verdicts]:
     """Feed a chunk through the bank. How a log is cut into chunks changes no bit of the results.
 
-    With `trace`, the estimates also hold every observer's own state and residuals.
+    With `trace`, the estimates also hold every observer's own state.
     """
-    index = np.require(chunk.index, np.int64, ["C", "W"])
-    values = np.require(chunk.values, np.float64, ["C", "W"])
-    _check(bank, state, index, values.shape)
+    _check(bank, state, chunk)
+    following, detector = state.copy(bank), detector_of(bank)
+    observed = observe(bank, following.clock, following.estimator, chunk, trace=trace)
+    found = detector.assess(following.detector, following.standing, observed)
+    entries = enter(state.standing, following.standing, found.status, found.isolated)
 
-    tables, following = tables_for(bank), State.initial(bank)
-    for copy, original in zip(following.memory, state.memory, strict=True):
-        copy[...] = original
-    out = _blank_output(bank, index, traced=len(index) if trace else 0)
-    count = run_chunk(tables, following.memory, fresh_scratch(tables), index, values, out)
-
-    estimates = Estimates(
-        index, out.x, out.excluded, out.disagreement, out.observers, out.residuals
+    windows, secure = observed.windows, observed.estimate
+    notable, q = bank.rule.of(HysteresisRule).release, bank.plant.max_attacked
+    verdicts = Verdicts(
+        start=windows.start,
+        end=windows.end,
+        status=found.status,
+        basis=found.basis,
+        isolated=found.isolated,
+        voted=~bank.dynamics.reads[secure.voted] & (secure.vote_share > 0)[:, None],
+        vote_share=secure.vote_share,
+        missing=windows.missing,
+        evidence=found.evidence,
+        suspects=rank_suspects(
+            found.status, found.candidates, found.evidence, detector.severity, notable, q
+        ),
+        **entries._asdict(),
     )
-    columns = {name: out.verdicts[name][:count].copy() for name in VERDICT.names or ()}
-    evidence, candidates = out.evidence[:count].copy(), columns.pop("candidates")
-    columns["changed"] = columns["changed"].astype(bool)
-    suspects = rank_suspects(bank, columns["status"], candidates, evidence)
-    return following, estimates, Verdicts(**columns, evidence=evidence, suspects=suspects)
+    return following, _estimates(observed), verdicts
 
 
-def _check(bank: Bank, state: State, index: Ints, shape: tuple[int, ...]) -> None:
-    """The kernel trusts its arguments, so a caller's slip must stop here."""
-    if shape != (len(bank.plant.tags), len(index)):
-        raise ValueError(f"values have shape {shape}, not {(len(bank.plant.tags), len(index))}")
+def _check(bank: Bank, state: State, chunk: Chunk) -> None:
+    """The compiled loops trust their arguments, so a caller's slip must stop here."""
+    index, shape = chunk.index, (len(bank.plant.tags), len(chunk.index))
+    if chunk.values.shape != shape:
+        raise ValueError(f"values have shape {chunk.values.shape}, not {shape}")
     repeats = len(index) and state.last_index is not None and index[0] <= state.last_index
     if repeats or (index[1:] <= index[:-1]).any():
         raise ValueError("the index must strictly increase, also from one chunk to the next")
 
 
-def _blank_output(bank: Bank, index: Ints, traced: int) -> Output:
-    plant, rows = bank.plant, len(index)
-    n, p = len(plant.states), len(plant.sensors)
-    spanned = int(index[-1] - index[0]) // plant.window + 2 if rows else 0
-    entries = 2 * min(rows, spanned) + 2  # each window with rows may follow a run of empty ones
-    return Output(
-        x=np.empty((n, rows)),
-        excluded=np.empty(rows, np.int64),
-        disagreement=np.empty(rows),
-        observers=np.empty((traced, len(bank.observers), n)),
-        residuals=np.full((traced, count_hypotheses(plant), p), np.nan),
-        verdicts=np.empty(entries, VERDICT),
-        evidence=np.empty((entries, p)),
+def _estimates(observed: Observed) -> Estimates:
+    """With too little data the estimator goes on guessing, but a guess is not shown."""
+    secure, guessed = observed.estimate, np.flatnonzero(observed.roles & SUFFICIENT == 0)
+    secure.x[:, guessed] = secure.disagreement[guessed] = np.nan
+    return Estimates(
+        observed.chunk.index, secure.x, secure.choice, secure.disagreement, secure.observers
     )

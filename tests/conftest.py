@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.samples import Chunk
 from estimator.trials.simulation import simulate
 from flows.cli import main

@@ -1,5 +1,7 @@
 import inspect
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -57,3 +59,22 @@ def test_a_bad_table_is_refused_without_naming_a_temporary_file(example_bank, dr
     table = truetag.simulate(example_bank.plant, 300).drop_columns(dropped)
     with pytest.raises(truetag.InputError, match=f"^the table.*{message}"):
         truetag.analyse(example_bank, table)
+
+
+def test_rows_that_were_skipped_are_warned_of(example_bank):
+    log = truetag.simulate(example_bank.plant, 300).to_pandas()
+    log.loc[300] = log.loc[100]
+    log.loc[300, "y1"] += 1
+    with pytest.warns(UserWarning, match="Conflicting rows skipped: 1") as caught:
+        truetag.analyse(example_bank, log)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+@pytest.mark.parametrize("own", ["pipeline.py", "flows/__init__.py", "estimator.py"])
+def test_a_module_of_the_user_s_own_that_hides_ours_is_named(tmp_path, own):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).touch()
+    (tmp_path / "script.py").write_text("import truetag")
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert f"{tmp_path / own.split('/')[0]} hides its own package" in done.stderr
+    assert "Rename" in done.stderr

@@ -4,6 +4,9 @@ These names are the public Python API, and keep working in every later release. 
 `estimator`, `pipeline` and `flows` are private.
 """
 
+from truetag import shadowing as _shadowing  # noqa: F401 (it must look before the imports below)
+
+# isort: split
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
 from estimator.model.plant import Plant

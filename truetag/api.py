@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from estimator.bank import Bank
 from estimator.design import design_bank
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
 from estimator.model.plant import Plant
 from pipeline.files import bank_file, plant_file
@@ -87,9 +87,10 @@ def analyse(bank: Bank, table: Table, *, timezone: str | None = None) -> Results
         write_bank(bank, bank_path)
         options = ReadOptions(timezone=timezone)
         request = RunRequest(bank_path, (str(path),), database, options, wait_us=0)
-        run_stages(
-            request, Watcher(warning=lambda text: _warn(text.replace(str(path), "the table")))
-        )
+        messages: list[str] = []
+        summary = run_stages(request, Watcher(warning=messages.append))
+        for message in (*messages, *summary.remarks()):
+            _warn(message.replace(str(path), "the table"))
         with reading(database) as db:
             db.execute("SET TimeZone = 'UTC'")
             queries = (f"FROM {view.name} ORDER BY ALL" for view in fields(Results))

@@ -11,7 +11,6 @@ from estimator.arrays import Floats
 from estimator.bank import Bank
 from estimator.design import design_observers
 from estimator.model.plant import Plant
-from estimator.observers.bounds import listening_samples
 from estimator.observers.subsets import Subset, count_hypotheses
 
 _MOST_LINEAR_TRIALS, _MOST_NONLINEAR_TRIALS = 5000, 300  # subsets of one size
@@ -84,6 +83,6 @@ def sure_detection(bank: Bank) -> tuple[Floats, Floats]:
 
 def warmup_samples(bank: Bank, error: float = 1e3) -> int:
     """About how long until a verdict, if the first residuals are `error` times their bounds."""
-    bounds, listening = bank.bounds, listening_samples(bank.plant)
-    slack = bounds.start_gain[0] * error * (bounds.reach[0] / bounds.residual[0]).max()
-    return listening + math.ceil(math.log(max(slack, 1)) / -math.log(bounds.decay[0]))
+    bounds = bank.bounds
+    slack = bounds.start.gain[0] * error * (bounds.reach[0] / bounds.residual[0]).max()
+    return bounds.start.samples + math.ceil(math.log(max(slack, 1)) / -math.log(bounds.decay[0]))

@@ -1,1 +1,1 @@
-"""Detectors turn samples into evidence about sensors."""
+"""Detectors turn samples into evidence about sensors. `registry.py` lists them."""

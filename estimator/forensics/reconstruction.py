@@ -5,9 +5,10 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
+from estimator.detectors.consistency.thresholds import Thresholds
 from estimator.limits import HUGE
 from estimator.samples import Estimates
-from estimator.state import tables_for
+from estimator.secure.tables import estimator_tables
 
 ORDINARY_SPREADS = 3.0  # an honest sensor's error seldom exceeds this many spreads
 _ALARM_SPREADS = 5.0  # roughly where calibration puts its alarm levels
@@ -32,7 +33,7 @@ def reconstruct(
     reach = bounds.residual[observer]
     residuals = np.clip(np.nan_to_num(expected - y), -reach, reach)
     residuals[:, sensor] = 0
-    if calibration is None:
+    if not isinstance(calibration, Thresholds):
         believed, position = np.unique(observer, return_inverse=True)
         weights = np.array([_conditioning(bank, o, sensor) for o in believed])[position]
         usual, spread = np.zeros(len(observer)), reach[:, sensor] / ORDINARY_SPREADS
@@ -63,9 +64,9 @@ def all_residuals(bank: Bank, values: Floats, observers: Floats) -> Floats:
 
 def all_disagreements(bank: Bank, observers: Floats) -> Floats:
     """(rows, observers): π of the subsets that the estimator or the vote chooses from, else NaN."""
-    estimator, x = tables_for(bank).estimator, observers / bank.plant.scale
+    estimator, x = estimator_tables(bank), observers / bank.plant.scale
     pi = np.full(x.shape[:2], np.nan)
-    for first, inside in (estimator.voters, estimator.family):
+    for first, inside, _ in (estimator.voters, estimator.family):
         family = slice(first, first + len(inside))
         pi[:, family] = 0
         for S in inside.T:
@@ -80,7 +81,7 @@ def error_bounds(bank: Bank, estimates: Estimates) -> Floats:
     The chosen subset holds an honest one of p − 2q sensors, whose estimate is within π of its own.
     """
     plant, bounds = bank.plant, bank.bounds
-    checking = np.unique(tables_for(bank).estimator.family.inside)
+    checking = np.unique(estimator_tables(bank).family.inside)
     honest = bounds.error[checking].max() * plant.scale
     if checking[-1] < len(bounds.state_error):
         honest = np.minimum(honest, bounds.state_error[checking].max(axis=0))

@@ -3,16 +3,17 @@
 import hashlib
 import json
 import logging
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.resources import files
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
@@ -22,6 +23,9 @@ from numba.extending import intrinsic
 F = TypeVar("F", bound=Callable[..., Any])
 
 ANY_SHAPE = "null"
+
+_OUR_IMPORT = re.compile(rb"^from ((?:estimator|pipeline)[.\w]*) import", re.MULTILINE)
+_log = logging.getLogger("truetag")
 
 # Nothing in the kernel allocates, so it needs no reference counts.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -48,11 +52,14 @@ def entry_point(function: F, shapes: str = ANY_SHAPE) -> F:
     Numba's cache notices changes to one source file only, and is not safe when two processes add
     to one function's entry. So each version of the sources and each shape gets its own name.
     """
-    function.__qualname__ = f"{function.__name__}_{_digest(_sources() + shapes.encode())}"
+    version = _digest(b"".join(_sources(function.__module__)) + shapes.encode())
+    function.__qualname__ = f"{function.__name__}_{version}"
     compiler = {"pipeline_class": _CompactCompiler} if shapes == ANY_SHAPE else {}
     dispatcher = njit(nogil=True, **_OPTIONS, **compiler)(function)
-    with suppress(RuntimeError):  # no folder is writable, so every process must compile it
+    try:
         dispatcher._cache = _QuickCache(function)
+    except RuntimeError:  # no folder is writable
+        dispatcher._cache = _NoCache()
     return cast(F, dispatcher)
 
 
@@ -93,20 +100,34 @@ def _part(function: F, forceinline: bool = False, inline: str = "never") -> F:
     return cast(F, njit(pipeline_class=_CompactCompiler, **options, **_OPTIONS)(function))
 
 
-@cache
-def _sources() -> bytes:
-    package = files("estimator")
-    constants = [
-        package / name
-        for name in ("limits.py", "samples.py", "detectors/consistency/thresholds.py")
-    ]
-    sources = sorted([*(package / "kernel").iterdir(), *constants], key=str)
-    return b"".join(source.read_bytes() for source in sources if source.name.endswith(".py"))
+def _sources(module: str) -> list[bytes]:
+    """Of a module with compiled parts, of all that it imports, and so on through compiled ones."""
+    found: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name] = source = _source(name)
+            if __name__.encode() in source:
+                waiting += [imported.decode() for imported in _OUR_IMPORT.findall(source)]
+    return list(found.values())
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("truetag").info("Compiling the observers' loop. It is kept for next time.")
+def _source(module: str) -> bytes:
+    spec: Any = sys.modules[module].__spec__
+    return spec.loader.get_data(spec.origin)
+
+
+@cache
+def _announce(kept: bool) -> None:
+    """Once in a process, however many loops it compiles."""
+    if kept:
+        _log.info("Compiling the observers' loop. It is kept for next time.")
+    else:
+        _log.warning(
+            "warning: every run must compile the observers' loop, because there is no folder to "
+            "keep it in. Set NUMBA_CACHE_DIR to a folder that this account can write to."
+        )
 
 
 def _digest(data: bytes) -> str:
@@ -124,12 +145,19 @@ class _QuickCache(FunctionCache):
             with suppress(OSError):
                 self.flush()
         if loaded is None:
-            _announce()
+            _announce(kept=True)
         return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(signature, result)
+        except OSError:
+            _announce(kept=False)
+
+
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce(kept=False)
 
 
 class _CompactLower(Lower):

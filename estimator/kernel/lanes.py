@@ -112,18 +112,6 @@ def first_lane(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def all_equal(typing: Any, a: Any, b: Any) -> Any:
-    """Whether every lane has the same bits."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b = (builder.bitcast(v, ir.VectorType(ir.IntType(64), WIDTH)) for v in arguments)
-        differing = builder.bitcast(builder.icmp_unsigned("!=", a, b), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("==", differing, differing.type(0))
-
-    return types.boolean(a, b), generate
-
-
-@intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a b + c."""
     return _lanes(a, b, c), _llvm("fmuladd")
@@ -162,6 +150,12 @@ def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 @inlined
 def at_least(a: Lanes, floor: Lanes) -> Lanes:
     return if_less(a, floor, floor, a)
+
+
+@inlined
+def at_most(a: Lanes, ceiling: Lanes) -> Lanes:
+    """NaN becomes the ceiling."""
+    return if_less(a, ceiling, a, ceiling)
 
 
 @inlined

@@ -6,20 +6,23 @@ P-norm, called the slack, which shrinks by `decay` each sample.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.model.plant import Plant
 from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.start import StartBound, bound_start
 from estimator.observers.subsets import count_judges
 
-_ROUNDING = 1 + 1e-6
-_LONGEST_RESPONSE = 2000  # samples; what is left after them is bounded by the certificate
 
-# The first residuals bound the starting error of a linear observer exactly. The factor makes sure
-# that little of it is left when calibrated tests begin, and covers what a nonlinearity can hide.
-_START_SAFETY_LINEAR, _START_SAFETY_NONLINEAR = 10.0, 100.0
+class BoundsRule(NamedTuple):
+    rounding: float = 1 + 1e-6  # widens each bound by far more than its arithmetic can lose
+    longest_response: int = 2000  # samples summed; the certificate bounds what is left after them
+    # The first residuals bound the starting error of a linear observer exactly. These factors
+    # leave little of it when calibrated tests begin, and allow for what a nonlinearity can hide.
+    start_safety_linear: float = 10.0
+    start_safety_nonlinear: float = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +38,31 @@ class Bounds:
     reach: Floats  # (judges, p) what one unit of slack adds to `residual`
     state_reach: Floats  # (judges, n) and to `state_error`
     state_weight: Floats  # (judges, n) the slack from one unit of error in a state
-    push: Floats  # (judges, p) the slack from ignoring one unit of a sensor's residual
-    start_gain: Floats  # (judges,) the slack per unit of the first residuals, each over its bound
+    skip_gain: Floats  # (judges, p) the slack from not correcting one unit of a residual
+    start: StartBound
 
 
-def listening_samples(plant: Plant) -> int:
-    """How many residuals it takes to bound the error after a cold start."""
-    return len(plant.states) + 2
+def bounds_of(everyone: ErrorDynamics, rule: BoundsRule) -> Bounds:
+    """The forced part keeps within the ellipsoid eᵀ P e ≤ μ₁ · (number of noise channels).
 
-
-def bounds_of(everyone: ErrorDynamics) -> Bounds:
+    By the paper's Theorem 2, an honest π is at most the worst bound of a J plus the worst of an S,
+    and the secure estimate's error at most that plus the worst of an S again.
+    """
     plant = everyone.plant
     n, p, q = len(plant.states), len(plant.sensors), plant.max_attacked
     channels = everyone.reads.sum(axis=1) + np.count_nonzero(plant.disturbance)
-    radius = np.sqrt(channels * everyone.level(plant.noise, plant.disturbance)) * _ROUNDING
+    radius = np.sqrt(channels * everyone.level(plant.noise, plant.disturbance)) * rule.rounding
     error = radius * everyone.extent
 
     judges = everyone.only(np.arange(len(error)) < count_judges(plant))
     outputs = np.vstack([plant.C, np.eye(n)])
     reach = np.linalg.norm(outputs @ judges.inverse_root, axis=2)
     ellipsoid = reach * radius[: len(reach), None]
-    forced = np.fmin(ellipsoid, _peak_response(judges, outputs) * _ROUNDING)
-    residual = forced[:, :p] + plant.noise * _ROUNDING
+    forced = np.fmin(
+        ellipsoid, _peak_response(judges, outputs, rule.longest_response) * rule.rounding
+    )
+    residual = forced[:, :p] + plant.noise * rule.rounding
 
-    # Theorem 2 of the paper, with the worst subset of each size.
     sizes = everyone.reads.sum(axis=1)
     chosen, checking = error[sizes == p - q].max(), error[sizes == p - 2 * q].max()
     return Bounds(
@@ -71,12 +75,14 @@ def bounds_of(everyone: ErrorDynamics) -> Bounds:
         reach=reach[:, :p],
         state_reach=reach[:, p:],
         state_weight=np.linalg.norm(judges.root, axis=1),
-        push=_push(judges),
-        start_gain=_start_gain(judges, residual),
+        skip_gain=_skip_gain(judges),
+        start=bound_start(
+            judges, residual, rule.start_safety_nonlinear if plant.f else rule.start_safety_linear
+        ),
     )
 
 
-def _peak_response(judges: ErrorDynamics, outputs: Floats) -> Floats:
+def _peak_response(judges: ErrorDynamics, outputs: Floats, samples: int) -> Floats:
     """A bound on |outputs · e| from summed impulse responses; infinite if there is none.
 
     It is exact for a linear plant. Nonlinearities are closed around it by the small-gain theorem.
@@ -88,7 +94,7 @@ def _peak_response(judges: ErrorDynamics, outputs: Floats) -> Floats:
     entering = np.concatenate(
         [judges.M * plant.noise, np.broadcast_to(shared, (count, *shared.shape))], 2
     )
-    sums = _summed_response(judges, watched, entering)
+    sums = _summed_response(judges, watched, entering, samples)
     bounded = sums.shape[2] - r
     direct, through_f = sums[:, :, :bounded].sum(axis=2), sums[:, :, bounded:]
     if r == 0:
@@ -102,7 +108,9 @@ def _peak_response(judges: ErrorDynamics, outputs: Floats) -> Floats:
     return np.where(small_gain[:, None], peak, np.inf)
 
 
-def _summed_response(judges: ErrorDynamics, watched: Floats, entering: Floats) -> Floats:
+def _summed_response(
+    judges: ErrorDynamics, watched: Floats, entering: Floats, samples: int
+) -> Floats:
     """An upper bound on Σₖ |watched Fᵏ entering|, entry by entry."""
     # In these coordinates each step shrinks a response's length by λ or more.
     F = judges.root @ judges.F @ judges.inverse_root
@@ -110,7 +118,7 @@ def _summed_response(judges: ErrorDynamics, watched: Floats, entering: Floats) -
     tail = 1 / (1 - np.sqrt(1 - judges.c3))[:, None]
     negligible = 1e-4 * np.linalg.norm(response, axis=1).max(axis=1, keepdims=True)
     sums = np.zeros((len(F), watched.shape[1], entering.shape[2]))
-    for _ in range(_LONGEST_RESPONSE):
+    for _ in range(samples):
         sums += np.abs(watched @ response)
         response = F @ response
         rest = np.linalg.norm(response, axis=1) * tail
@@ -119,23 +127,9 @@ def _summed_response(judges: ErrorDynamics, watched: Floats, entering: Floats) -
     return sums + np.linalg.norm(watched, axis=2)[:, :, None] * rest[:, None, :]
 
 
-def _push(judges: ErrorDynamics) -> Floats:
+def _skip_gain(judges: ErrorDynamics) -> Floats:
+    """|Mᵢ|_P + Σₖ |Gₖ|_P · radiusₖ · |Kₖᵢ|: the most that a unit of rᵢ moves the estimate."""
     plant = judges.plant
     through_f = np.linalg.norm(judges.root @ plant.G, axis=1) * plant.slope_radius
     direct = np.linalg.norm(judges.root @ judges.M, axis=1)
     return direct + (through_f[:, None, :] @ np.abs(judges.K))[:, 0]
-
-
-def _start_gain(judges: ErrorDynamics, residual: Floats) -> Floats:
-    """From the observability Gramian of the first samples. What they cannot see is left out."""
-    plant, samples = judges.plant, listening_samples(judges.plant)
-    F = judges.root @ judges.F @ judges.inverse_root
-    seen = (judges.reads / residual)[:, :, None] * (plant.C @ judges.inverse_root)
-    gramian = np.zeros_like(F)
-    for _ in range(samples):
-        gramian += seen.mT @ seen
-        seen = seen @ F
-    strengths = np.linalg.eigvalsh(gramian)
-    weakest = np.where(strengths > 1e-10 * strengths[:, -1:], strengths, np.inf).min(axis=1)
-    safety = _START_SAFETY_NONLINEAR if plant.f else _START_SAFETY_LINEAR
-    return safety * (1 - judges.c3) ** (samples / 2) / np.sqrt(weakest)

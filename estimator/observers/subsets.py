@@ -1,10 +1,11 @@
 """Which subsets of the sensors get an observer."""
 
-from collections.abc import Iterable, Sequence
-from itertools import combinations
+from collections.abc import Sequence
+from itertools import combinations, compress
 from math import comb
 
 from estimator import limits
+from estimator.arrays import Flags
 from estimator.errors import InputError
 from estimator.model.plant import Plant
 
@@ -50,12 +51,8 @@ def check_bank_size(plant: Plant) -> None:
         )
 
 
-def mask_of(sensors: Iterable[int]) -> int:
-    return sum(1 << i for i in sensors)
-
-
-def names_in(mask: int, names: tuple[str, ...]) -> list[str]:
-    return [name for i, name in enumerate(names) if mask >> i & 1]
+def names_in(chosen: Flags, names: Sequence[str]) -> list[str]:
+    return list(compress(names, chosen))
 
 
 def spell_subsets(plant: Plant, subsets: Sequence[Subset], most: int) -> str:

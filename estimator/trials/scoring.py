@@ -14,7 +14,7 @@ from estimator.samples import Status
 class TrueAttack:
     start: int
     end: int
-    falsified: int  # a mask of sensors; empty for an attack on the process itself
+    falsified: frozenset[int]  # sensor numbers; none for an attack on the process itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class JudgedWindows:
     start: Ints
     end: Ints
     status: Ints
-    isolated: Ints
+    isolated: Flags  # (windows, p)
     top_suspect: Ints  # a sensor's number, or -1
 
 
@@ -56,13 +56,13 @@ def score(windows: JudgedWindows, attacks: Sequence[TrueAttack], first: int, end
     since = windows.end - 1
     until = np.append(since[1:], end)
 
-    attacked, falsified = np.zeros(len(since), bool), np.zeros(len(since), np.int64)
+    attacked, falsified = np.zeros(len(since), bool), np.zeros_like(windows.isolated)
     overlaps = [(windows.start < a.end) & (windows.end > a.start) for a in attacks]
     for attack, overlap in zip(attacks, overlaps, strict=True):
         attacked |= overlap
-        falsified[overlap] |= attack.falsified
-    named = (windows.status == Status.ISOLATED) & (windows.isolated == falsified)
-    right = np.where(falsified != 0, named, alarmed == attacked)
+        falsified[overlap] |= np.isin(np.arange(falsified.shape[1]), list(attack.falsified))
+    named = (windows.status == Status.ISOLATED) & (windows.isolated == falsified).all(axis=1)
+    right = np.where(falsified.any(axis=1), named, alarmed == attacked)
 
     scores, lateness, true_alarms = [], [], np.zeros(len(since), bool)
     for attack, overlap in zip(attacks, overlaps, strict=True):

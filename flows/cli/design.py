@@ -53,7 +53,7 @@ def command(
 
     # Read the logs first, so that a bad one does not waste a long design.
     if clean:
-        from estimator.detectors.consistency.calibration import calibrate
+        from estimator.detectors.registry import calibrate
         from pipeline.intake.load import load_logs
 
         log = load_logs(clean, plant.tags, plant.period_us, options, hold_us=hold)

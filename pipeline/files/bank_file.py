@@ -1,24 +1,27 @@
-"""Bank files: JSON that holds the plant, its observers and any calibration."""
+"""Bank files: JSON that holds the plant, its rule, any calibration and its observers."""
 
 import json
-from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.bank import Bank
-from estimator.detectors.consistency.thresholds import Calibration
+from estimator import rule
+from estimator.arrays import Flags, Floats, Ints
+from estimator.bank import Bank, Calibration
+from estimator.detectors.registry import kind_of, rule_parts
 from estimator.errors import InputError, blaming
 from estimator.model.plant import Plant
 from estimator.observers.observer import Observer
 from pipeline.files.atomic import replacing
+from pipeline.files.bank_migrations import FORMAT, upgraded
 from pipeline.files.documents import Section, check_format, read_bytes, validated
 from pipeline.files.plant_file import Matrix, Number, plant_from_document, plant_to_document
 
-FORMAT = 1
 MAX_BYTES = 1_000_000_000
+
+_OLDEST_RULE = 2  # that a bank may ask for
+_ARRAY_TYPES = {Floats: np.float64, Ints: np.int64, Flags: np.bool_}
 
 
 class _Certificate(Section):
@@ -39,6 +42,7 @@ class _Observer(Section):
 class _BankFile(Section):
     format: int
     plant: dict[str, Any]
+    rule: dict[str, int | dict[str, Number]]
     calibration: dict[str, Any] | None
     observers: list[_Observer]
 
@@ -63,11 +67,18 @@ def bank_from_json(text: str | bytes, origin: str) -> Bank:
         raise InputError(f"{origin}: is not a bank ({error}); {remedy}") from None
     with blaming(origin):
         check_format(document, FORMAT)
+        document = upgraded(document)
+        _refuse_a_newer_rule(document.get("rule"))
     try:
         file = validated(_BankFile, document)
         plant = plant_from_document(file.plant)
         observers = tuple(_observer(plant, entry) for entry in file.observers)
-        return Bank(plant, observers, _calibration(file.calibration))
+        bank = Bank(plant, observers, rule=_rule(file.rule))
+        if file.calibration is not None:
+            kind = kind_of(bank, calibrated=True)
+            bank = bank.calibrated(_calibration(kind.calibration, file.calibration))
+        _require_every_constant(bank)
+        return bank
     except InputError as error:
         raise InputError(f"{origin}: {error}. It was edited or damaged; {remedy}") from None
 
@@ -75,8 +86,7 @@ def bank_from_json(text: str | bytes, origin: str) -> Bank:
 def bank_to_json(bank: Bank) -> str:
     """The same bank always gives the same text, with one observer on each line."""
     calibration = bank.calibration and {
-        field.name: np.asarray(getattr(bank.calibration, field.name)).tolist()
-        for field in fields(Calibration)
+        name: np.asarray(value).tolist() for name, value in vars(bank.calibration).items()
     }
     observers = (
         {
@@ -97,6 +107,7 @@ def bank_to_json(bank: Bank) -> str:
     return (
         f'{{\n  "format": {FORMAT},\n'
         f'  "plant": {json.dumps(plant_to_document(bank.plant))},\n'
+        f'  "rule": {json.dumps(bank.rule.spelt_out(rule_parts(bank)))},\n'
         f'  "calibration": {json.dumps(calibration)},\n'
         f'  "observers": [\n{lines}\n  ]\n}}\n'
     )
@@ -118,22 +129,44 @@ def _observer(plant: Plant, entry: _Observer) -> Observer:
     )
 
 
-def _calibration(entry: dict[str, Any] | None) -> Calibration | None:
-    if entry is None:
-        return None
-    kinds = {field.name: field.type for field in fields(Calibration)}
-    if entry.keys() != kinds.keys():
-        raise InputError(f"calibration must have the keys {', '.join(kinds)}")
-    for key, kind in kinds.items():
-        if kind is Floats:
-            entry[key] = _array(f"calibration.{key}", entry[key])
-        elif not isinstance(entry[key], int | float):
+def _refuse_a_newer_rule(entry: Any) -> None:
+    version = entry.get("version") if isinstance(entry, dict) else None
+    if isinstance(version, int) and version > rule.VERSION:
+        raise InputError(
+            f"decides by rule {version}, and this truetag knows up to {rule.VERSION}: "
+            "upgrade to a newer truetag"
+        )
+
+
+def _rule(entry: dict[str, Any]) -> rule.Rule:
+    version = entry.get("version")
+    if not isinstance(version, int) or version < _OLDEST_RULE:
+        raise InputError(f"rule.version is {version!r}, which no bank has")
+    return rule.Rule(version, {name: part for name, part in entry.items() if type(part) is dict})
+
+
+def _require_every_constant(bank: Bank) -> None:
+    """A constant that a bank left to the defaults would change with them."""
+    for part in rule_parts(bank):
+        if rule.part_name(part) not in bank.rule.constants:
+            raise InputError(f"rule.{rule.part_name(part)} is missing")
+        bank.rule.of(part)
+
+
+def _calibration(kind: type[Calibration], entry: dict[str, Any]) -> Calibration:
+    types = get_type_hints(kind)
+    if entry.keys() != types.keys():
+        raise InputError(f"calibration must have the keys {', '.join(types)}")
+    for key, wanted in types.items():
+        if wanted in _ARRAY_TYPES:
+            entry[key] = _array(f"calibration.{key}", entry[key], _ARRAY_TYPES[wanted])
+        elif not isinstance(entry[key], int | wanted):
             raise InputError(f"calibration.{key} is not a number")
-    return Calibration(**entry)
+    return kind(**entry)
 
 
-def _array(key: str, values: Any) -> Floats:
+def _array(key: str, values: Any, kind: type = np.float64) -> Any:
     try:
-        return np.array(values, float)
+        return np.array(values, kind)
     except (ValueError, TypeError, OverflowError):
         raise InputError(f"{key} is not an array of numbers") from None

@@ -16,6 +16,7 @@ from pipeline.replay.record import EARLIEST
 from pipeline.store.connection import reading
 from pipeline.store.results import StoredRows
 from pipeline.store.schema import identifier
+from pipeline.store.tag_sets import set_columns, unpacked
 from pipeline.store.views import state_column
 from pipeline.times import spell_time
 
@@ -183,6 +184,9 @@ def _spell(plant: Plant, column: str, value: float) -> str:
     if column in ("status", "basis"):
         names = {int(code): code.name.lower() for code in (Status if column == "status" else Basis)}
         return repr(names.get(int(value), value))
-    if column in ("excluded", "isolated", "voted", "previous", "missing_sensors"):
-        return f"[{', '.join(names_in(int(value), plant.sensors))}]"
+    for name in ("excluded", "isolated", "voted", "previous", "missing_sensors"):
+        if column in (columns := set_columns(name, len(plant.sensors))):
+            words = [np.array([int(value) * (other == column)]) for other in columns]
+            [members] = unpacked(words, len(plant.sensors))
+            return f"[{', '.join(names_in(members, plant.sensors))}]"
     return spell_time(int(value)) if column in _TIMES else repr(value)

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import platform
+import re
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,12 +16,18 @@ from duckdb import BinderException, CatalogException, DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
+from estimator.model.plant import Plant
+from estimator.samples import Chunk, Estimates, Verdicts
+from estimator.state import State
+from estimator.step import step
 from pipeline.files.bank_file import bank_from_json
+from pipeline.replay.chunks import recut
 from pipeline.run.history import History, read_history
 from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
 from pipeline.store.connection import reading
 from pipeline.store.fingerprints import first_time_after
+from pipeline.store.migrations import FirstRelease, first_release
 
 EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
 
@@ -54,6 +61,7 @@ class RunRecord:
     first_us: int  # the first sample
     end_us: int  # one period after the last
     environments: list[Environment]  # of the runs that stored results
+    first_release: FirstRelease
 
     @property
     def period_us(self) -> int:
@@ -80,7 +88,31 @@ class RunRecord:
             raise self.changed(f"the row of bank {bank_id} in `banks` does not describe that bank")
         return bank
 
-    def changed(self, what: str) -> EvidenceError:
+    def steps(
+        self, bank: Bank, state: State, chunks: Iterable[Chunk], starts: Iterable[int]
+    ) -> Iterator[tuple[Chunk, State, Estimates, Verdicts]]:
+        """Step through chunks as the runs did, with a new step at each of these grid indices."""
+        end_us = self.first_release.end_us
+        corrected_from = EARLIEST if end_us is None else end_us // self.period_us
+        for chunk in recut(chunks, sorted([*starts, corrected_from])):
+            as_run = bank if chunk.index[0] >= corrected_from else _under_rule_1(bank)
+            state, estimates, verdicts = step(as_run, state, chunk)
+            yield chunk, state, estimates, verdicts
+
+    def succeeding(self, bank_id: int, bank: Bank, old_plant: Plant, old: State) -> State:
+        """The state with which a run put a bank into service."""
+        as_run = bank if bank_id > self.first_release.banks else _under_rule_1(bank)
+        return State.succeeding(as_run, old_plant, old)
+
+    def changed(self, what: str) -> TruetagError:
+        """A newer release may store what this one would not, so that is no sign of tampering."""
+        releases = [str(made.versions.get("truetag")) for made in self.environments]
+        newest = max(releases, key=_release_number, default="")
+        if _release_number(newest) > _release_number(version("truetag")):
+            return InputError(
+                f"{self.path}: truetag {newest} wrote to it, and this older one cannot check all "
+                f"that it holds ({what}). Upgrade truetag, and try again."
+            )
         return EvidenceError(f"{self.path} was changed: {what}.")
 
 
@@ -118,7 +150,9 @@ def _read(db: DuckDBPyConnection, path: Path) -> RunRecord | None:
         return None
     runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
     environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
-    return RunRecord(path, banks, read_history(db), point, first, point.next_us, environments)
+    return RunRecord(
+        path, banks, read_history(db), point, first, point.next_us, environments, first_release(db)
+    )
 
 
 def _check_nothing_is_missing(record: RunRecord) -> None:
@@ -130,6 +164,15 @@ def _check_nothing_is_missing(record: RunRecord) -> None:
         raise record.changed(f"the row of `sources` with source_id {min(gone)} is gone")
     if not history.passes or record.first_us is None:
         raise record.changed("the rows of `runs` are gone")
+
+
+def _release_number(text: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", text)[:3]]
+
+
+@lru_cache(maxsize=1)
+def _under_rule_1(bank: Bank) -> Bank:
+    return replace(bank, rule=replace(bank.rule, version=1))
 
 
 _parsed = lru_cache(maxsize=1)(bank_from_json)  # a large bank takes seconds to check

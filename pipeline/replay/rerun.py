@@ -1,7 +1,7 @@
 """Stepping through the logs again: the verdicts, and the rows that are to be traced."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -11,7 +11,6 @@ from estimator.bank import Bank
 from estimator.errors import InputError
 from estimator.samples import Chunk
 from estimator.state import State
-from estimator.step import step
 from pipeline.replay.case import Case
 from pipeline.replay.chunks import recut
 from pipeline.replay.compare import Comparison, Reproduction
@@ -22,6 +21,7 @@ from pipeline.run.request import Watcher
 from pipeline.store.arrow import append
 from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
+from pipeline.store.migrations import FirstRelease
 from pipeline.store.results import stored_rows
 
 
@@ -95,12 +95,15 @@ def _advance(
     comparison: Comparison | None,
     watcher: Watcher,
 ) -> None:
-    plant, state = leg.bank.plant, leg.state
+    plant = leg.bank.plant
     start, end = case.shown.start_us // plant.period_us, case.shown.end_us // plant.period_us
     origin = (case.checkpoints[0].next_us or case.record.first_us) // plant.period_us
-    for chunk in recut(chunks, (start, end)):
-        state, estimates, verdicts = step(leg.bank, state, chunk)
-        rows = stored_rows(plant, leg.stored.bank_id, estimates, verdicts)
+    # A what-if asks how the bank would judge today, whichever release made the record.
+    record = replace(case.record, first_release=FirstRelease()) if case.what_if else case.record
+    for chunk, state, estimates, verdicts in record.steps(
+        leg.bank, leg.state, chunks, (start, end)
+    ):
+        rows = stored_rows(leg.bank, leg.stored.bank_id, estimates, verdicts)
         if comparison:
             comparison.add(plant, rows)
         wanted = np.flatnonzero((verdicts.end > start) & (verdicts.start < end))

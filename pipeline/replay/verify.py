@@ -8,18 +8,15 @@ from pathlib import Path
 import duckdb
 import numpy as np
 from duckdb import DuckDBPyConnection
-from numpy.typing import NDArray
 
 from estimator.bank import Bank
+from estimator.errors import TruetagError
 from estimator.state import State
-from estimator.step import step
-from pipeline.replay.chunks import recut
 from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
 from pipeline.replay.record import (
     EARLIEST,
     LATEST,
-    Environment,
     EvidenceError,
     RunRecord,
     read_record,
@@ -116,16 +113,16 @@ def _recompute(record: RunRecord, finder: LogFinder, watcher: Watcher) -> Reprod
         bank = record.bank(stored.bank_id)
         state = State.initial(bank)
         if previous:
-            state = State.succeeding(bank, previous[0].plant, previous[1])
+            state = record.succeeding(stored.bank_id, bank, previous[0].plant, previous[1])
         points = _checkpoints(record, stored.bank_id)
         chunks = record.history.chunks(record.history.starts[stored.bank_id], finder.locate)
         _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
-        starts = sorted((point.next_us or 0) // record.period_us for point in points.values())
-        for chunk in recut(chunks, starts):
-            state, estimates, verdicts = step(bank, state, chunk)
-            comparison.add(bank.plant, stored_rows(bank.plant, stored.bank_id, estimates, verdicts))
+        starts = [(point.next_us or 0) // record.period_us for point in points.values()]
+        steps = record.steps(bank, state, chunks, starts)
+        for _, state, estimates, verdicts in steps:
+            comparison.add(bank.plant, stored_rows(bank, stored.bank_id, estimates, verdicts))
             if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
-                raise record.changed(mismatch.description + _other_release(record))
+                raise record.changed(mismatch.description)
             _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
             watcher.progress("Recomputing", result.samples, record.position.samples)
         previous, unreached = (bank, state), [*unreached, *points.values()]
@@ -143,14 +140,6 @@ def _recompute(record: RunRecord, finder: LogFinder, watcher: Watcher) -> Reprod
     return result
 
 
-def _other_release(record: RunRecord) -> str:
-    ours = Environment.here(["truetag"]).versions.get("truetag")
-    others = ", ".join(
-        sorted({str(e.versions.get("truetag")) for e in record.environments} - {ours})
-    )
-    return others and f". Or truetag {others} judged otherwise: verify with that version"
-
-
 def _checkpoints(record: RunRecord, bank_id: int) -> dict[int, Checkpoint]:
     """By the number of samples before them."""
     with reading(record.path) as db:
@@ -165,22 +154,17 @@ def _check_state(
     """A forged checkpoint would mislead replays, and the last one the next run."""
     if point is None:
         return
-    for have, want in zip(
-        _arrays(State.from_bytes(bank, point.state)), _arrays(state), strict=True
-    ):
+    stored = State.from_bytes(bank, point.state).arrays()
+    for name, want in state.arrays().items():
+        have = stored[name]
         slack = 0 if exact or want.dtype != np.float64 else ROUNDING
         if not np.allclose(have, want, rtol=slack, atol=slack, equal_nan=True):
             raise _forged(record, point)
 
 
-def _forged(record: RunRecord, point: Checkpoint) -> EvidenceError:
+def _forged(record: RunRecord, point: Checkpoint) -> TruetagError:
     when = spell_time(point.next_us or record.first_us)
     return record.changed(f"the checkpoint at {when} does not follow from the logs")
-
-
-def _arrays(state: State) -> list[NDArray]:
-    now, *others = state.memory
-    return [*(state.memory.now[name] for name in now.dtype.names or ()), *others]
 
 
 def _check_derived_tables(db: DuckDBPyConnection, record: RunRecord) -> None:

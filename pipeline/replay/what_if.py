@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from estimator.bank import Bank
 from estimator.errors import InputError
-from estimator.state import tables_for
+from estimator.secure.tables import estimator_tables
 from pipeline.logs.tags import tag_key
 from pipeline.replay.record import EARLIEST, RunRecord
 from pipeline.replay.request import ReplayRequest
@@ -27,7 +27,7 @@ class WhatIf:
 
     @property
     def run_in_us(self) -> int:
-        plant, settling = self.bank.plant, tables_for(self.bank).estimator.settling
+        plant, settling = self.bank.plant, estimator_tables(self.bank).settling
         return (_RUN_IN_WINDOWS * plant.window + _RUN_IN_SETTLINGS * settling) * plant.period_us
 
 

@@ -133,7 +133,7 @@ def _steps(
         results, first_alert, keep = None, None, False
         if len(index):
             state, estimates, verdicts = step(bank, state, portion.chunk)
-            results = stored_rows(bank.plant, point.bank_id, estimates, verdicts)
+            results = stored_rows(bank, point.bank_id, estimates, verdicts)
             if verdicts.changed.any():
                 first_alert = int(verdicts.end[verdicts.changed][0]) * period
             keep = point.samples > kept and point.samples + len(index) > kept + CHECKPOINT_SAMPLES

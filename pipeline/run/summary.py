@@ -56,7 +56,7 @@ class Summary:
             lines.append("Covered:   nothing new")
         lines.append(f"Status:    {self._status()}")
         lines += self._incidents()
-        return lines + [f"Note:      {remark}" for remark in self._remarks()]
+        return lines + [f"Note:      {remark}" for remark in self.remarks()]
 
     def _status(self) -> str:
         if (window := self.latest) is None:
@@ -79,7 +79,8 @@ class Summary:
             lines.insert(0, f"The last {_INCIDENTS_SHOWN} incidents; the table has them all.")
         return lines or ["Incidents: none new, none open"]
 
-    def _remarks(self) -> list[str]:
+    def remarks(self) -> list[str]:
+        """A sentence for each kind of row or value that was not analysed as it came."""
         sentences = (
             (self.rows_repeated, "Rows skipped because an earlier run took them: {:,}."),
             (self.rows_late, "Late rows, recorded in `sources` but not analysed: {:,}."),

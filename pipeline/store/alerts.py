@@ -28,8 +28,8 @@ class Incident:
 def add_alerts(db: DuckDBPyConnection, since_us: int) -> list[Alert]:
     """Store the alerts of the windows that end at or after a time."""
     added = db.execute(
-        """INSERT INTO _store.alerts FROM _store.due_alerts WHERE epoch_us(time) >= ?
-        ORDER BY alert_id RETURNING alert_id""",
+        """INSERT INTO _store.alerts BY NAME FROM _store.due_alerts
+        WHERE epoch_us(time) >= ? ORDER BY alert_id RETURNING alert_id""",
         [since_us],
     ).fetchall()
     return alerts_after(db, added[0][0] - 1) if added else []

@@ -13,6 +13,7 @@ from duckdb import DuckDBPyConnection
 from estimator.errors import InputError, TruetagError
 from pipeline.files.atomic import hidden_beside, replacing
 from pipeline.store import schema
+from pipeline.store.migrations import migrate
 from pipeline.times import seconds_from_environment
 
 Settings = dict[str, str | bool | int | float | list[str]]
@@ -150,7 +151,7 @@ def attached(
             attach = f"ATTACH {name} AS db{number} (TYPE duckdb, READ_ONLY)"
             check()
             _when_free(path, _patience(), partial(db.execute, attach), lambda waited: check())
-            _check_format(db, path, f"db{number}._store.format")
+            _checked_format(db, path, f"db{number}._store.format")
         yield db
 
 
@@ -185,7 +186,10 @@ def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBP
     with nullcontext(lambda waited: None) if read_only else _asking_for_way(path, patience) as ask:
         connection = _when_free(path, patience, connect, ask)
     with _reported(path), connection as db:
-        _check_format(db, path, "_store.format")
+        if _checked_format(db, path, "_store.format") < schema.VERSION and not read_only:
+            with transaction(db):
+                migrate(db)
+            db.execute("CHECKPOINT")
         yield db
 
 
@@ -253,7 +257,7 @@ def _patience() -> float:
     return seconds_from_environment("TRUETAG_LOCK_TIMEOUT", 30)
 
 
-def _check_format(db: DuckDBPyConnection, path: Path, table: str) -> None:
+def _checked_format(db: DuckDBPyConnection, path: Path, table: str) -> int:
     try:
         found = db.execute(f"SELECT version FROM {table} WHERE product = 'truetag'").fetchone()
     except (duckdb.CatalogException, duckdb.BinderException):
@@ -265,6 +269,7 @@ def _check_format(db: DuckDBPyConnection, path: Path, table: str) -> None:
             f"{path}: was written by a newer truetag (format {found[0]}; this one reads "
             f"{schema.VERSION}). Upgrade truetag."
         )
+    return found[0]
 
 
 def _foreign(path: Path) -> InputError:

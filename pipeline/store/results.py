@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from estimator.model.plant import Plant
+from estimator.arrays import Flags
+from estimator.bank import Bank
 from estimator.samples import Estimates, Verdicts
 from pipeline.store.arrow import append, column, list_column, table, time_column
-from pipeline.store.views import NARROW_SENSORS, state_column
+from pipeline.store.tag_sets import packed
+from pipeline.store.views import NARROW_NUMBERS, NARROW_SENSORS, state_column
 
 
 @dataclass(frozen=True)
@@ -20,36 +22,41 @@ class StoredRows:
     windows: pa.Table
 
 
-def stored_rows(plant: Plant, bank_id: int, estimates: Estimates, verdicts: Verdicts) -> StoredRows:
-    mask = np.int8 if len(plant.sensors) <= NARROW_SENSORS else np.int64
-    samples = {
-        "time": time_column(estimates.index * plant.period_us),
-        "excluded": column(estimates.excluded.astype(mask, copy=False)),
-        "disagreement": column(estimates.disagreement),
-    }
+def stored_rows(bank: Bank, bank_id: int, estimates: Estimates, verdicts: Verdicts) -> StoredRows:
+    plant, p, m = bank.plant, len(bank.plant.sensors), len(bank.plant.inputs)
+    samples = {"time": time_column(estimates.index * plant.period_us)}
+    for name, by_observer in packed("excluded", ~bank.dynamics.reads).items():
+        narrow = by_observer.astype(np.int8 if p <= NARROW_SENSORS else np.int64)
+        samples[name] = column(narrow.take(estimates.choice))
+    samples["disagreement"] = column(estimates.disagreement)
     for state, values in zip(plant.states, estimates.x, strict=True):
         samples[state_column(state)] = column(values)
 
     # SQL counts from 1, and a 0 ends the ranking.
-    ranking = np.pad(verdicts.suspects.astype(np.int8) + 1, ((0, 0), (0, 1)))
+    ranking = np.zeros((len(verdicts.start), p + 1), np.int8 if p <= NARROW_NUMBERS else np.int16)
+    ranking[:, :p] = verdicts.suspects + 1
     windows = {
         "window_start": time_column(verdicts.start * plant.period_us),
         "window_end": time_column(verdicts.end * plant.period_us),
         "bank_id": column(np.full(len(verdicts.start), bank_id, np.int32)),
-        "status": column(verdicts.status.astype(np.int8)),
-        "basis": column(verdicts.basis.astype(np.int8)),
-        "isolated": column(verdicts.isolated),
-        "voted": column(verdicts.voted),
+        "status": column(verdicts.status),
+        "basis": column(verdicts.basis),
+        **_sets("isolated", verdicts.isolated),
+        **_sets("voted", verdicts.voted),
         "vote_share": column(verdicts.vote_share),
-        "missing_sensors": column(verdicts.missing_sensors),
-        "missing_inputs": column(verdicts.missing_inputs),
+        **_sets("missing_sensors", verdicts.missing[:, m:]),
+        **_sets("missing_inputs", verdicts.missing[:, :m]),
         "evidence": list_column(verdicts.evidence),
         "suspects": list_column(ranking),
         "changed": column(verdicts.changed),
-        "previous": column(verdicts.previous),
+        **_sets("previous", verdicts.previous),
         "incident": column(verdicts.incident),
     }
     return StoredRows(table(samples), table(windows))
+
+
+def _sets(name: str, sets: Flags) -> dict[str, pa.Array]:
+    return {stored: column(bits) for stored, bits in packed(name, sets).items()}
 
 
 def add_results(db: DuckDBPyConnection, rows: StoredRows) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from duckdb import DuckDBPyConnection
 
-VERSION = 1
+VERSION = 2
 STORAGE = "v1.0.0"  # the oldest DuckDB that can open the file
 PUBLIC_TABLES = (
     *("estimates", "windows", "alerts", "incidents", "evidence"),
@@ -89,8 +89,8 @@ _PRIVATE = f"""
 CREATE SCHEMA _store;
 CREATE TABLE _store.format AS SELECT 'truetag' AS product, {VERSION} AS version;
 
--- Sets of tags are bit masks over the bank's sensors. Each bank adds its states as columns,
--- and widens `excluded` if it must.
+-- Sets of tags are bits: see tag_sets.py. A bank adds the columns that it needs, and widens
+-- `excluded` and `suspects` if it must: see views.py.
 CREATE TABLE _store.estimates (
     time TIMESTAMPTZ {_PACKED}, excluded TINYINT {RAW}, disagreement DOUBLE {RAW}
 );
@@ -104,11 +104,6 @@ CREATE TABLE _store.alerts (
     alert_id BIGINT, time TIMESTAMPTZ, bank_id INTEGER, status TINYINT, basis TINYINT,
     isolated BIGINT, previous BIGINT, suspects TINYINT[], incident BIGINT
 );
--- The rows that `_store.alerts` must hold.
-CREATE VIEW _store.due_alerts AS SELECT
-    row_number() OVER (ORDER BY window_end) AS alert_id, window_end AS "time", bank_id, status,
-    basis, isolated, previous, suspects, max(incident) OVER (ORDER BY window_end) AS incident
-FROM _store.windows WHERE changed;
 
 -- See intake/source.py. `recheck`: look at the file again even if it has not changed.
 CREATE TABLE _store.source_shapes (
@@ -138,9 +133,15 @@ CREATE TABLE _store.destinations (destination VARCHAR, label VARCHAR, error VARC
 CREATE TABLE _store.outbox (destination VARCHAR, alert_id BIGINT, state VARCHAR);
 """
 
+# A new database is made as an old one is migrated, so that the two cannot differ.
+ADDED_IN_FORMAT_2 = """
+-- The bank in service, and the position, when the database left each earlier format.
+CREATE TABLE _store.upgrades (format INTEGER, bank_id INTEGER, next_us BIGINT);
+"""
+
 
 def create_tables(db: DuckDBPyConnection) -> None:
-    db.execute(_PRIVATE)
+    db.execute(_PRIVATE + ADDED_IN_FORMAT_2)
     for table, (comment, columns) in _PUBLIC.items():
         definitions = ", ".join(f"{name} {kind}" for name, (kind, _) in columns.items())
         db.execute(f"CREATE TABLE {table} ({definitions})")

@@ -1,17 +1,19 @@
-"""The public views, which turn masks and codes into names. They are remade for each new bank.
+"""The public views, which turn bits and codes into names. They are remade for each new bank.
 
 A view is stored as SQL, so these use only what DuckDB 1.0 understands: no lambdas.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from duckdb import DuckDBPyConnection
 
 from estimator.samples import Basis, Status
 from pipeline.store.banks import StoredBank
 from pipeline.store.schema import RAW, describe, identifier, literal
+from pipeline.store.tag_sets import members_sql, names_sql, set_columns
 
-NARROW_SENSORS = 7  # whose masks fit a signed byte
+NARROW_SENSORS = 7  # a set of so many fits a TINYINT
+NARROW_NUMBERS = 127  # and so does the number of any one of so many
 
 _Columns = dict[str, tuple[str, str]]  # name: (expression, comment)
 
@@ -24,11 +26,48 @@ def state_column(state: str) -> str:
 def create_views(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     # A bank that was replaced before its first sample has left nothing to show.
     banks = banks[max(i for i, bank in enumerate(banks) if bank.since_us is None) :]
+    _make_room(db, banks)
+    _due_alerts(db, banks)
     _estimates(db, banks)
     _windows(db, banks)
     _evidence(db, banks)
     _alerts(db, banks)
     _incidents(db, banks)
+
+
+def _make_room(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    """For sets of as many tags as the largest bank has."""
+    sensors, inputs = max(len(b.sensors) for b in banks), max(len(b.inputs) for b in banks)
+    for table, name, tags in (
+        ("estimates", "excluded", sensors),
+        *(("windows", name, sensors) for name in ("isolated", "voted", "previous")),
+        ("windows", "missing_sensors", sensors),
+        ("windows", "missing_inputs", inputs),
+        *(("alerts", name, sensors) for name in ("isolated", "previous")),
+    ):
+        for column in set_columns(name, tags)[1:]:
+            db.execute(f"ALTER TABLE _store.{table} ADD COLUMN IF NOT EXISTS {column} BIGINT")
+    if sensors > NARROW_SENSORS:
+        _widen(db, "estimates", "excluded", "BIGINT")
+    if sensors > NARROW_NUMBERS:
+        _widen(db, "windows", "suspects", "SMALLINT[]")
+        _widen(db, "alerts", "suspects", "SMALLINT[]")
+
+
+def _widen(db: DuckDBPyConnection, table: str, column: str, kind: str) -> None:
+    """DuckDB would write the whole column again even if it had that type."""
+    if str(db.sql(f"SELECT {column} FROM _store.{table}").types[0]) != kind:
+        db.execute(f"ALTER TABLE _store.{table} ALTER {column} TYPE {kind}")
+
+
+def _due_alerts(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    """The rows that `_store.alerts` must hold."""
+    sensors = max(len(bank.sensors) for bank in banks)
+    sets = ", ".join([*set_columns("isolated", sensors), *set_columns("previous", sensors)])
+    db.execute(f"""CREATE OR REPLACE VIEW _store.due_alerts AS SELECT
+        row_number() OVER (ORDER BY window_end) AS alert_id, window_end AS "time", bank_id, status,
+        basis, {sets}, suspects, max(incident) OVER (ORDER BY window_end) AS incident
+        FROM _store.windows WHERE changed""")
 
 
 def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
@@ -39,11 +78,9 @@ def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
         stored = identifier(state_column(state))
         db.execute(f"ALTER TABLE _store.estimates ADD COLUMN IF NOT EXISTS {stored} DOUBLE {RAW}")
         columns[state] = (_number(stored), "Secure estimate, from the samples before this one.")
-    if any(len(bank.sensors) > NARROW_SENSORS for bank in banks):
-        db.execute("ALTER TABLE _store.estimates ALTER excluded TYPE BIGINT")
-    excluded = _tags(banks[0].sensors, "excluded")
+    excluded = members_sql("excluded", banks[0].sensors)
     for bank in banks[1:]:
-        later = _tags(bank.sensors, "excluded")
+        later = members_sql("excluded", bank.sensors)
         excluded = f"CASE WHEN epoch_us(time) >= {bank.since_us} THEN {later} ELSE {excluded} END"
     columns["excluded"] = (excluded, "The sensors outside the chosen subset.")
     columns["disagreement"] = (_number("disagreement"), "The chosen subset's π.")
@@ -52,8 +89,8 @@ def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
 
 def _windows(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     def missing(bank: StoredBank) -> str:
-        inputs = _tags(bank.inputs, "w.missing_inputs")
-        return f"list_concat({inputs}, {_tags(bank.sensors, 'w.missing_sensors')})"
+        inputs = members_sql("w.missing_inputs", bank.inputs)
+        return f"list_concat({inputs}, {members_sql('w.missing_sensors', bank.sensors)})"
 
     columns = {
         "window_start": ("w.window_start", "The window's first sample."),
@@ -82,7 +119,7 @@ def _windows(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
 
 
 def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
-    sensors = _by_bank(banks, lambda bank: _names(bank.sensors))
+    sensors = _by_bank(banks, lambda bank: names_sql(bank.sensors))
     columns = {
         "window_start": ("window_start", "The window's first sample."),
         "window_end": ("window_end", "The window's end, exclusive."),
@@ -106,7 +143,7 @@ def _incidents(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
             "The end of its last alarmed window; NULL until a clear window has followed.",
         ),
         "sensors": (
-            f"list_where({_names(sensors)}, [{named}])",
+            f"list_where({names_sql(sensors)}, [{named}])",
             "Every sensor that was isolated during it.",
         ),
     }
@@ -149,22 +186,13 @@ def _by_bank(banks: Sequence[StoredBank], expression: Callable[[StoredBank], str
     return f"CASE w.bank_id {cases} END"
 
 
-def _sensors(banks: Sequence[StoredBank], mask: str) -> str:
-    return _by_bank(banks, lambda bank: _tags(bank.sensors, mask))
+def _sensors(banks: Sequence[StoredBank], name: str) -> str:
+    return _by_bank(banks, lambda bank: members_sql(name, bank.sensors))
 
 
 def _suspects(banks: Sequence[StoredBank]) -> str:
     ranked = "w.suspects[1:list_position(w.suspects, 0) - 1]"
-    return _by_bank(banks, lambda bank: f"list_select({_names(bank.sensors)}, {ranked})")
-
-
-def _tags(tags: Sequence[str], mask: str) -> str:
-    bits = ", ".join(f"({mask} & {1 << bit}) <> 0" for bit in range(len(tags)))
-    return f"list_where({_names(tags)}, [{bits}])" if tags else _names(tags)
-
-
-def _names(names: Iterable[str]) -> str:
-    return f"[{', '.join(map(literal, names))}]::VARCHAR[]"
+    return _by_bank(banks, lambda bank: f"list_select({names_sql(bank.sensors)}, {ranked})")
 
 
 def _spelled(codes: type[Status] | type[Basis], column: str) -> str:

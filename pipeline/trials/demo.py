@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
 from estimator.samples import Chunk
 from estimator.trials.attacks import Attack, Kind, falsify

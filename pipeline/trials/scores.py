@@ -8,12 +8,12 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError
-from estimator.observers.subsets import mask_of
 from estimator.samples import Status
 from estimator.trials.scoring import JudgedWindows, Score, TrueAttack, score
 from pipeline.logs.tags import tag_key
 from pipeline.store.banks import StoredBank, stored_banks
 from pipeline.store.connection import reading
+from pipeline.store.tag_sets import set_columns, unpacked
 from pipeline.text import aligned
 from pipeline.times import spell_duration, spell_time
 from pipeline.trials.truth import Truth, read_truth
@@ -116,7 +116,7 @@ def score_database(database: Path, truth_path: Path) -> Scorecard:
         TrueAttack(
             t.first_us // period,
             t.last_us // period + 1,
-            mask_of({numbers[key] for key in map(tag_key, t.falsified) if key in numbers}),
+            frozenset(numbers[key] for key in map(tag_key, t.falsified) if key in numbers),
         )
         for t in covered
     ]
@@ -126,9 +126,10 @@ def score_database(database: Path, truth_path: Path) -> Scorecard:
 
 def _judged_windows(db: DuckDBPyConnection, bank: StoredBank) -> JudgedWindows:
     columns = db.execute(
-        """SELECT epoch_us(window_start) // $period, epoch_us(window_end) // $period,
-            status, isolated, suspects[1] - 1
+        f"""SELECT epoch_us(window_start) // $period, epoch_us(window_end) // $period,
+            status, suspects[1] - 1, {", ".join(set_columns("isolated", len(bank.sensors)))}
         FROM _store.windows WHERE status >= $judged ORDER BY window_start""",
         {"period": bank.period_us, "judged": int(Status.CLEAR)},
     ).fetchnumpy()
-    return JudgedWindows(*(np.asarray(column, np.int64) for column in columns.values()))
+    start, end, status, top, *isolated = (np.asarray(c, np.int64) for c in columns.values())
+    return JudgedWindows(start, end, status, unpacked(isolated, len(bank.sensors)), top)

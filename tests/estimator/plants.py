@@ -65,6 +65,30 @@ def random_plant(seed, functions=(), p=None, q=1):
     )
 
 
+def sparse_plant(seed):
+    """Loosely coupled units with slow poles. Some states have a lone sensor, or none at all."""
+    random = np.random.default_rng(seed)
+    n, q = int(random.integers(2, 5)), 1 + (seed % 4 == 3)
+    dense = random_plant(seed, p=2 * q + 1 + int(random.integers(1, 5)), q=q)
+    p, m = len(dense.sensors), len(dense.inputs)
+    poles = 1 - 10.0 ** random.uniform(-2.7, -0.5, n)
+    coupling = np.triu(random.normal(size=(n, n)) * (random.random((n, n)) < 0.3), 1)
+    coupling *= 10.0 ** random.choice([-7, -4, -2, -1], (n, n))
+    watched = np.append(np.zeros(q + 1, int), random.integers(n, size=p - q - 1))
+    return replace(
+        dense,
+        states=tuple(f"x{j}" for j in range(n)),
+        A=np.diag(poles) + (coupling if seed % 2 else coupling.T),
+        B=0.02 * random.normal(size=(n, m)),
+        G=np.zeros((n, 0)),
+        H=np.zeros((0, n)),
+        state_offset=(1 - poles) * random.normal(size=n) * 10.0 ** random.uniform(0, 4, n),
+        disturbance=random.uniform(0.002, 0.02, n),
+        scale=np.ones(n),
+        C=np.eye(n)[watched] * (dense.noise / random.uniform(0.05, 0.5, p))[:, None],
+    )
+
+
 def extreme_log(plant, rows, seed, start=None):
     """(x, values) with noise and disturbance always at their bounds, in long and short runs."""
     random = np.random.default_rng(seed)
@@ -103,6 +127,16 @@ def story(bank, verdicts):
         (int(w), Status(verdicts.status[w]).name.lower(), names_in(verdicts.isolated[w], sensors))
         for w in np.flatnonzero(verdicts.changed)
     ]
+
+
+def sets(flags):
+    """Each row's sensor numbers."""
+    return [set(np.flatnonzero(row).tolist()) for row in flags]
+
+
+def exactly(flags, *sensors):
+    """Which rows hold these sensors and no other."""
+    return (flags == np.isin(np.arange(flags.shape[1]), sensors)).all(axis=1)
 
 
 def error_norm(plant, estimates, x):

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from estimator.design import design_bank
 from estimator.design.capability import sure_detection
-from estimator.observers.subsets import mask_of
 from estimator.samples import Status
 from tests.estimator.plants import FUNCTIONS, error_norm, extreme_log, random_plant, run
 
@@ -53,7 +52,7 @@ def test_no_values_move_the_estimate_or_depend_on_chunks(number, seed, lies, add
     assert error_norm(plant, estimates, x).max() <= bank.bounds.estimate
     assert Status.UNEXPLAINED not in verdicts.status
     if plant.max_attacked == 1:
-        assert not (verdicts.isolated & ~mask_of(liars)).any()
+        assert not np.delete(verdicts.isolated, liars, axis=1).any()
     again, repeated = run(bank, values, cuts=sorted(random.integers(ROWS, size=3)))
     assert again.x.tobytes() == estimates.x.tobytes()
     assert repeated.evidence.tobytes() == verdicts.evidence.tobytes()

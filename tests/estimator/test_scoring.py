@@ -8,16 +8,16 @@ from estimator.trials.scoring import JudgedWindows, TrueAttack, score
 def windows(isolated, length):
     isolated, start = np.array(isolated), np.arange(len(isolated)) * length
     status = np.where(isolated != 0, Status.ISOLATED, Status.CLEAR)
-    return JudgedWindows(start, start + length, status, isolated, isolated - 1)
+    return JudgedWindows(start, start + length, status, isolated[:, None] == [1, 2], isolated - 1)
 
 
 def test_an_alarm_that_is_always_on_scores_three_quarters():
-    assert score(windows([1] * 50, 1), [TrueAttack(10, 20, 1)], 0, 50).s == 0.75
+    assert score(windows([1] * 50, 1), [TrueAttack(10, 20, {0})], 0, 50).s == 0.75
 
 
 def test_a_known_answer():
     found = windows([0, 2, 0, 0, 1, 2, 1, 0, 0, 0], 10)
-    result = score(found, [TrueAttack(35, 70, 1), TrueAttack(85, 95, 2)], 0, 100)
+    result = score(found, [TrueAttack(35, 70, {0}), TrueAttack(85, 95, {1})], 0, 100)
     assert [(a.delay, a.exact, a.top_suspect) for a in result.attacks] == [
         (14, 0.5, 0),
         (None, 0, None),
@@ -30,7 +30,7 @@ def test_a_known_answer():
 def test_intervals_count_as_samples_do(seed):
     random = np.random.default_rng(seed)
     found = windows(random.integers(0, 2, 30), 7)
-    attacks = [TrueAttack(a, a + random.integers(1, 40), 1) for a in random.integers(0, 170, 3)]
+    attacks = [TrueAttack(a, a + random.integers(1, 40), {0}) for a in random.integers(0, 170, 3)]
     alarm, attacked = np.zeros((2, 210), bool)
     for end, status in zip(found.end, found.status, strict=True):
         alarm[end - 1 :] = status > Status.CLEAR

@@ -1,23 +1,23 @@
 """The kernel against the paper's equations, and against itself on other chunks."""
 
 from dataclasses import fields, replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from estimator.design import design_bank
 from estimator.errors import InputError
-from estimator.observers.subsets import mask_of
 from estimator.samples import Basis, Chunk, Status
 from estimator.state import State
 from estimator.step import step
 from estimator.trials.simulation import simulate
-from tests.estimator.plants import FUNCTIONS, random_plant, run, with_plant
+from tests.estimator.plants import FUNCTIONS, random_plant, run, sets, with_plant
 from tests.estimator.reference import reference_estimator, reference_vote
 
 
 def left_out(plant, subset):
-    return mask_of(set(range(len(plant.sensors))) - set(subset))
+    return set(range(len(plant.sensors))) - set(subset)
 
 
 def assert_same_bits(whole, pieces):
@@ -31,9 +31,9 @@ def assert_follows_the_paper(bank, values):
     x, chosen, pi = reference_estimator(bank, values)
     assert np.abs(estimates.x - x).max() < 1e-9
     assert np.abs(estimates.disagreement - pi).max() < 1e-9
-    assert estimates.excluded.tolist() == [left_out(bank.plant, J) for J in chosen]
+    assert [bank.observers[o].sensors for o in estimates.choice] == chosen
     votes = [(left_out(bank.plant, J), share) for J, share in reference_vote(bank, values)]
-    assert list(zip(verdicts.voted, verdicts.vote_share, strict=True)) == votes
+    assert list(zip(sets(verdicts.voted), verdicts.vote_share, strict=True)) == votes
 
 
 @pytest.mark.parametrize("size", [0, 1, 10, 1000])
@@ -56,7 +56,7 @@ def test_the_vote_uses_its_own_subsets_when_fewer_sensors_are_attacked():
     bank, values = design_bank(plant), simulate(plant, 200, seed=0).values
     values[-2:] += 500 * plant.noise[-2:, None] * np.random.default_rng(0).normal(size=(2, 200))
     assert_follows_the_paper(bank, values)
-    assert run(bank, values)[1].isolated[-1] == mask_of([5, 6])
+    assert sets(run(bank, values)[1].isolated)[-1] == {5, 6}
 
 
 def test_the_vote_accuses_someone_even_on_clean_data(example_bank):
@@ -125,3 +125,16 @@ def test_another_bank_takes_over_an_open_incident(example_bank, calibrated_bank)
     assert after.start[0] == before.end[-1]
     assert after.status[after.changed].tolist() == [Status.CLEAR]
     assert set(after.incident) == {0, 1}
+
+
+@pytest.mark.parametrize("windows", [(20, 100), (100, 20), (30, 70), (100, 70, 300)])
+def test_windows_follow_each_other_across_a_change_of_bank(example_bank, windows):
+    values, starts, ends = simulate(example_bank.plant, 1200, seed=0).values, [], []
+    state, plant, edges = None, None, [*(0, 455, 460)[: len(windows)], 1200]
+    for window, (first, end) in zip(windows, pairwise(edges), strict=True):
+        bank = with_plant(example_bank, window=window)
+        state = State.succeeding(bank, plant, state) if state else State.initial(bank)
+        state, _, verdicts = step(bank, state, Chunk(np.arange(first, end), values[:, first:end]))
+        plant, starts, ends = bank.plant, [*starts, *verdicts.start], [*ends, *verdicts.end]
+    assert starts[1:] == ends[:-1]
+    assert ends[-1] % windows[-1] == 0

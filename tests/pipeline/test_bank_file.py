@@ -29,7 +29,12 @@ def test_the_shipped_banks_are_those_of_the_shipped_plants(name):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("format",), 2, "format 2.*newer truetag"),
+        (("format",), 3, "format 3.*newer truetag$"),
+        (("rule", "version"), 3, "rule 3.*newer truetag$"),
+        (("rule", "version"), 1, "rule.version is 1"),
+        (("rule", "hysteresis"), {"release": 0.5}, "rule.hysteresis must have the keys"),
+        (("rule", "hysteresis", "least_lull"), 2.5, "least_lull is 2.5"),
+        (("rule", "consistency"), 0, "rule.consistency is missing"),
         (("format",), "1", "no valid `format`"),
         (("observers", 1, "L", 0, 0), 5.0, "certificate of the observer on y1, y2, y3"),
         (("observers", 1, "L", 0), [1.0], "L is not an array"),

@@ -1,21 +1,25 @@
 """Thresholds for the calibrated test, from clean logs alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank
-from estimator.detectors.consistency.thresholds import MEMORY, Calibration
+from estimator.detectors.consistency.loop import run_judges
+from estimator.detectors.consistency.state import initial_judges
+from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
+from estimator.detectors.consistency.thresholds import Thresholds
+from estimator.detectors.interface import observe
 from estimator.errors import InputError
 from estimator.identification.training_log import bridge_holes, find_wild
+from estimator.incidents.hysteresis import all_clear
 from estimator.model.plant import Plant
 from estimator.observers.subsets import count_hypotheses, names_in
 from estimator.samples import Chunk, Status
-from estimator.state import State
-from estimator.step import step
+from estimator.secure.tables import initial_estimator
+from estimator.windows import initial_clock
 
 LEAST_WINDOWS = 30
 _MOST_ALARMED = 0.02  # of the clean windows
@@ -26,9 +30,8 @@ _JOINT_WINDOWS_PER_SENSOR = 20  # with fewer, the means' covariance is too uncer
 _RIDGE = 1e-3  # of the noise bound, so that constant and duplicate sensors stay invertible
 
 
-def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
-    """The bank with thresholds for its plant's false-alarm rate. Each chunk is one clean log."""
-    bank = replace(bank, calibration=None)
+def find_thresholds(bank: Bank, chunks: Sequence[Chunk]) -> Thresholds:
+    """For the plant's false-alarm rate. The bank has none yet, and each chunk is one clean log."""
     plant = bank.plant
     chunks = [_mended(chunk, plant.window) for chunk in chunks]
     reads = bank.dynamics.reads[: count_hypotheses(plant)]
@@ -47,23 +50,24 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
     drift_width = _level(np.abs(drifts - mean_centre), drifts.std(axis=0, ddof=1), tail, sides=2)
     rms_centre, rms_alarm = _root_levels(rms, tail)
     usual = rms_centre + _RIDGE * plant.noise
-    shown = np.minimum(usual[0] / usual[reads.argmin(axis=0), np.arange(len(plant.sensors))], 1)
+    visibility = np.minimum(
+        usual[0] / usual[reads.argmin(axis=0), np.arange(len(plant.sensors))], 1
+    )
     whitening, joint_centre, joint_width = _joint_test(means - mean_centre, reads, floor, tail)
-    calibration = Calibration(
+    return Thresholds(
         windows=windows,
         conditioning=conditioning,
         mean_centre=mean_centre,
         mean_width=mean_width,
-        drift_width=np.maximum(drift_width, least_width * shown),
+        drift_width=np.maximum(drift_width, least_width * visibility),
         rms_centre=rms_centre,
         rms_width=np.maximum(rms_alarm - rms_centre, least_width),
         joint_whitening=whitening,
         joint_centre=joint_centre,
         joint_width=joint_width,
-        shown=shown,
-        gravity=_gravity(plant, chunks, mean_width.max(axis=0)),
+        visibility=visibility,
+        severity=_severity(plant, chunks, mean_width.max(axis=0)),
     )
-    return replace(bank, calibration=calibration)
 
 
 def _mended(chunk: Chunk, window: int) -> Chunk:
@@ -75,22 +79,27 @@ def _mended(chunk: Chunk, window: int) -> Chunk:
 def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:
     """Residuals, (windows, N, hypotheses, p), of the windows in which every sample counts."""
     plant, N = bank.plant, bank.plant.window
-    per_row = len(bank.observers) * len(plant.states) + count_hypotheses(plant) * len(plant.sensors)
+    per_row = count_hypotheses(plant) * len(plant.sensors)
     block = max(_BLOCK_NUMBERS // (per_row * N), 1) * N
-    judged = alarmed = accused = 0
+    # Whatever the plant's method, only the certified test can tell that a window is clean.
+    tables, p = tables_of(bank, decides=True), len(plant.sensors)
+    judged, alarmed, accused = 0, 0, np.zeros(p, bool)
     for chunk in chunks:
-        state = State.initial(bank)
+        clock, estimator = initial_clock(plant), initial_estimator(bank)
+        state, standing = initial_judges(tables), all_clear(p)
         cuts = np.flatnonzero(np.diff(chunk.index // block)) + 1
         for index, values in zip(
             np.split(chunk.index, cuts), np.split(chunk.values, cuts, 1), strict=True
         ):
-            state, estimates, verdicts = step(bank, state, Chunk(index, values), trace=True)
+            observed = observe(bank, clock, estimator, Chunk(index, values))
+            trace = np.full((len(index), count_hypotheses(plant), p), np.nan)
+            verdicts = run_judges(tables, state, standing, observed, trace)
             judged += int((verdicts.status >= Status.CLEAR).sum())
             alarmed += int((verdicts.status > Status.CLEAR).sum())
-            accused |= int(np.bitwise_or.reduce(verdicts.isolated))
-            starts = verdicts.start[verdicts.status == Status.CLEAR]
+            accused |= verdicts.isolated.any(axis=0)
+            starts = observed.windows.start[verdicts.status == Status.CLEAR]
             first, end = np.searchsorted(index, starts), np.searchsorted(index, starts + N)
-            residuals = estimates.residuals[first[end - first == N, None] + np.arange(N)]
+            residuals = trace[first[end - first == N, None] + np.arange(N)]
             yield residuals[np.isfinite(residuals).all(axis=(1, 2, 3))]
     if alarmed > _MOST_ALARMED * judged:
         blamed = ", ".join(names_in(accused, plant.sensors)) or "no sensor in particular"
@@ -119,7 +128,7 @@ def _residual_covariance(bank: Bank, chunks: Sequence[Chunk]) -> tuple[Floats, i
     return products / (windows * plant.window) - mean.mT @ mean, windows
 
 
-def _gravity(plant: Plant, chunks: Sequence[Chunk], width: Floats) -> Floats:
+def _severity(plant: Plant, chunks: Sequence[Chunk], width: Floats) -> Floats:
     """Turns evidence into the geometric mean of itself and the error's share of the range.
 
     An upset puts tightly predicted honest sensors many widths off, yet by little of their range.
@@ -145,7 +154,7 @@ def _window_statistics(
 ) -> tuple[Floats, Floats, Floats]:
     """Each window's mean and rms of z, and the running mean of the means."""
     stride = -(-windows * conditioning[..., 0].size // _KEPT_NUMBERS)
-    weight = min(bank.plant.window / MEMORY, 1)
+    weight = min(bank.plant.window / bank.rule.of(ConsistencyRule).running_samples, 1)
     means, rms, drifts = [], [], []
     running = np.zeros(conditioning.shape[:2])
     for residuals in _clean_windows(bank, chunks):

@@ -5,12 +5,12 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from estimator.design import design_bank
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import FitSettings, blank_plant, fit_plant
 from estimator.samples import Chunk, Status
-from tests.estimator.plants import run
+from tests.estimator.plants import run, sets
 
 A = np.array([[0.9, 0.2], [-0.2, 0.9]])
 B = np.array([[1.0], [0.3]])
@@ -43,7 +43,13 @@ def calibrated(plant, values):
 def judged(bank, values):
     verdicts = run(bank, values)[1]
     is_judged = verdicts.status >= Status.CLEAR
-    return set(zip(verdicts.status[is_judged], verdicts.isolated[is_judged], strict=True))
+    return set(
+        zip(
+            verdicts.status[is_judged],
+            map(frozenset, sets(verdicts.isolated[is_judged])),
+            strict=True,
+        )
+    )
 
 
 def assert_is_the_true_plant(plant, units=1):
@@ -82,11 +88,11 @@ def test_reported_errors_are_those_of_the_true_kalman_filter(fitted):
 
 def test_new_clean_data_is_clear_and_a_bias_is_isolated(fitted, clean):
     bank, new = calibrated(fitted.plant, clean), log(10_000, seed=1)
-    assert judged(bank, new) == {(Status.CLEAR, 0)}
+    assert judged(bank, new) == {(Status.CLEAR, frozenset())}
     for i in range(5):
         lied = new[:, :1000].copy()
         lied[1 + i] += 3
-        assert judged(bank, lied) == {(Status.ISOLATED, 1 << i)}
+        assert judged(bank, lied) == {(Status.ISOLATED, frozenset([i]))}
 
 
 def test_units_do_not_matter(clean):
@@ -127,9 +133,9 @@ def test_a_constant_that_moves_is_isolated_beside_copies_and_dead_inputs(clean, 
     assert [sensor.copies for sensor in result.coverage] == [("t8",), *[()] * 4, ("t3",), ()]
     assert result.coverage[0].error > NOISE  # the copy is no witness
     bank, new = calibrated(result.plant, extended(clean)), extended(log(1000, seed=1))
-    assert judged(bank, new) == {(Status.CLEAR, 0)}
+    assert judged(bank, new) == {(Status.CLEAR, frozenset())}
     new[-1] += 0.05
-    assert judged(bank, new) == {(Status.ISOLATED, 1 << 6)}
+    assert judged(bank, new) == {(Status.ISOLATED, frozenset([6]))}
 
 
 def test_a_sensor_that_nothing_predicts_is_not_called_protected(clean):
@@ -143,7 +149,9 @@ def test_a_plant_that_drifts_gets_a_stable_model_that_follows_it():
     values = np.outer([1, 2, -1, 0.5], walk) + rng.normal(size=(4, 4000))
     plant = fit(values[:, :2000], inputs=0).plant
     assert np.abs(np.linalg.eigvals(plant.A)).max() < 1
-    assert judged(calibrated(plant, values[:, :2000]), values[:, 2000:]) == {(Status.CLEAR, 0)}
+    assert judged(calibrated(plant, values[:, :2000]), values[:, 2000:]) == {
+        (Status.CLEAR, frozenset())
+    }
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.samples import Basis, Chunk, Status
 from estimator.trials.attacks import Attack, Kind, falsify
 from estimator.trials.simulation import simulate
-from tests.estimator.plants import error_norm, run, story, with_plant
+from tests.estimator.plants import error_norm, exactly, run, sets, story, with_plant
 
 SENSORS = ["y1", "y2", "y3", "y4"]
 
@@ -59,9 +59,9 @@ def test_any_value_is_isolated_and_then_forgotten(bank, log, i, value):
     log.values[1 + i, 1000:2000] = value
     estimates, verdicts = run(bank, log.values)
     assert error_norm(bank.plant, estimates, log.x)[50:].max() <= bank.bounds.estimate
-    assert not (verdicts.isolated & ~(1 << i)).any()
+    assert not np.delete(verdicts.isolated, i, axis=1).any()
     if value:
-        assert (verdicts.isolated[10:20] == 1 << i).all()
+        assert exactly(verdicts.isolated[10:20], i).all()
         assert (verdicts.suspects[10:20, 0] == i).all()
         assert (verdicts.basis[10:20] == Basis.CERTIFIED).all()
     assert (verdicts.status[23:] == Status.CLEAR).all()
@@ -86,8 +86,8 @@ def test_an_attacker_who_hops_is_followed(bank, log, size, offset):
     estimates, verdicts = run(bank, log.values)
     assert error_norm(bank.plant, estimates, log.x)[50:].max() <= bank.bounds.estimate
     for turn, i in enumerate(order):
-        assert (verdicts.isolated[5 * turn + 7 : 5 * turn + 10] == 1 << i).all()
-        assert set(verdicts.isolated[5 * turn + 5 : 5 * turn + 7]) <= {0, 1 << i}
+        assert exactly(verdicts.isolated[5 * turn + 7 : 5 * turn + 10], i).all()
+        assert all(found <= {i} for found in sets(verdicts.isolated[5 * turn + 5 : 5 * turn + 7]))
     assert set(verdicts.incident) == {0, 1}
     assert verdicts.status[-1] == Status.CLEAR
 
@@ -144,7 +144,7 @@ def test_a_missing_sensor_is_no_attack(bank, log, i, rows):
     log.values[1 + i, rows] = np.nan
     estimates, verdicts = run(bank, log.values)
     assert (verdicts.status[3:] == Status.CLEAR).all()
-    assert verdicts.missing_sensors[12] == 1 << i
+    assert sets(verdicts.missing)[12] == {1 + i}
     assert error_norm(bank.plant, estimates, log.x)[200:].max() <= bank.bounds.estimate
 
 
@@ -170,7 +170,7 @@ def test_too_little_data_gives_no_data_and_then_warmup(bank, log, rows):
     assert verdicts.status[9:17].tolist() == [2] + [Status.NO_DATA] * 5 + [Status.WARMUP, 2]
     assert not verdicts.changed.any()
     assert np.isnan(estimates.x[:, 1000:1500]).all()
-    assert verdicts.missing_inputs[12] == (rows == [0])
+    assert sets(verdicts.missing)[12] == set(rows)
 
 
 def test_a_gap_of_any_length_is_one_entry_and_keeps_an_incident_open(bank, log):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.detectors.consistency.calibration import calibrate
+from estimator.detectors.registry import calibrate
 from estimator.identification.fit import FitSettings, blank_plant
 from estimator.samples import Chunk, Status
-from tests.estimator.plants import run
+from tests.estimator.plants import exactly, run, story
 
 
 def thermometers(clean, **changes):
@@ -37,7 +37,7 @@ def test_short_windows_add_up_a_bias_that_no_single_sample_shows():
     values[2, 100:300] += 3
     assert bank.calibration.mean_width[0, 2] > 5
     verdicts = run(bank, values)[1]
-    assert (verdicts.isolated[120:300] == 1 << 2).all()
+    assert exactly(verdicts.isolated[120:300], 2).all()
     assert verdicts.incident.max() == 1
 
 
@@ -46,7 +46,7 @@ def test_the_running_mean_forgets_a_lie_of_any_size_and_survives_chunking(size):
     bank, values = thermometers(normal(5000, 0)), normal(200, 1)
     values[0, 50:100] += size
     verdicts = run(bank, values)[1]
-    assert (verdicts.isolated[50:100] == 1).all()
+    assert exactly(verdicts.isolated[50:100], 0).all()
     assert (verdicts.status[120:] == Status.CLEAR).all()
     cut = run(bank, values, cuts=(55, 103))[1]
     assert np.array_equal(cut.evidence, verdicts.evidence, equal_nan=True)
@@ -75,3 +75,25 @@ def test_more_liars_than_q_lead_the_suspects():
     verdicts = run(bank, values)[1]
     assert (verdicts.status[2:] == Status.UNEXPLAINED).all()
     assert (np.sort(verdicts.suspects[2:, :2]) == [1, 4]).all()
+
+
+@pytest.mark.parametrize("window", [1, 10])
+def test_a_window_that_the_calibrated_test_could_not_check_is_not_clear(window):
+    bank, values = thermometers(normal(5000, 0), window=window), normal(400, 1)
+    values[0, 100:] += 20
+    values[3:, 200:] = np.nan
+    verdicts = run(bank, values)[1]
+    assert story(bank, verdicts) == [(100 // window, "isolated", ["a"])]
+    assert (verdicts.status[200 // window :] == Status.NO_DATA).all()
+
+
+def test_a_sensor_that_is_often_missing_is_tested_when_it_is_there():
+    bank, values = thermometers(normal(5000, 0), window=20), normal(4000, 1)
+    values[2, 100::3] = np.nan
+    values[2, 3000:] += 20
+    assert story(bank, run(bank, values)[1]) == [(150, "isolated", ["c"])]
+
+
+def test_a_plant_that_votes_gets_the_same_thresholds():
+    voting, usual = (thermometers(normal(2000, 0), method=m) for m in ("vote", "consistency"))
+    np.testing.assert_equal(vars(voting.calibration), vars(usual.calibration))

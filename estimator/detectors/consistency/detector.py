@@ -1,0 +1,45 @@
+"""The certified and calibrated tests, as the step sees them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.bank import Bank
+from estimator.detectors.consistency.calibration import find_thresholds
+from estimator.detectors.consistency.loop import run_judges
+from estimator.detectors.consistency.state import JudgesState, initial_judges
+from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
+from estimator.detectors.consistency.thresholds import Thresholds
+from estimator.detectors.interface import Assessment, Detector, Observed
+from estimator.incidents.hysteresis import Standing
+from estimator.samples import Chunk
+
+
+class Consistency(Detector):
+    rules = (ConsistencyRule,)
+    calibration = Thresholds
+    decides = True
+
+    def __init__(self, bank: Bank) -> None:
+        super().__init__(bank)
+        self._tables = tables_of(bank, decides=self.decides)
+
+    @classmethod
+    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+        return True
+
+    @classmethod
+    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Thresholds:
+        return find_thresholds(bank, chunks)
+
+    def initial_state(self) -> JudgesState:
+        return initial_judges(self._tables)
+
+    def assess(self, state: JudgesState, standing: Standing, observed: Observed) -> Assessment:
+        return run_judges(self._tables, state, standing, observed, trace=np.empty((0, 0, 0)))
+
+    @property
+    def severity(self) -> Floats:
+        thresholds = self.bank.calibration
+        return thresholds.severity if isinstance(thresholds, Thresholds) else super().severity

@@ -1,0 +1,74 @@
+"""The judges' loop over a chunk's rows and windows."""
+
+from collections.abc import Callable
+from functools import cache
+
+from estimator.arrays import Codes, Floats
+from estimator.detectors.consistency.acquisition import start_cold
+from estimator.detectors.consistency.closing import close_window
+from estimator.detectors.consistency.judges import take_sample
+from estimator.detectors.consistency.recovery import recover
+from estimator.detectors.consistency.state import JudgesState, blank_scratch
+from estimator.detectors.consistency.tables import Tables
+from estimator.detectors.interface import Assessment, Observed
+from estimator.incidents.hysteresis import Standing
+from estimator.kernel.compiler import ANY_SHAPE, entry_point, shapes_of, with_shapes
+from estimator.kernel.observers import is_worth_specialising, read_sample
+from estimator.secure.loop import SecureEstimate
+from estimator.windows import INCOMPLETE, RESTART, TAKEN, Windows
+
+
+def run_judges(
+    tables: Tables, state: JudgesState, standing: Standing, observed: Observed, trace: Floats
+) -> Assessment:
+    """`trace` is (rows, hypotheses, p) to get the residuals that count, or else has no rows."""
+    windows, roles = observed.windows, observed.roles
+    out = Assessment.blank(len(windows.close), len(standing.isolated))
+    sized = tables.equations, tables.judges, state, blank_scratch(tables)
+    special = not len(trace) and is_worth_specialising(tables.equations, len(roles))
+    loop = _loop_for(shapes_of(sized) if special else ANY_SHAPE)
+    loop(
+        sized,
+        tables,
+        standing,
+        observed.chunk.values,
+        roles,
+        windows,
+        observed.estimate,
+        trace,
+        out,
+    )
+    return out
+
+
+@cache
+def _loop_for(shapes: str) -> Callable[..., None]:
+    def loop(
+        sized: tuple,
+        tables: Tables,
+        standing: Standing,
+        values: Floats,
+        roles: Codes,
+        windows: Windows,
+        secure: SecureEstimate,
+        trace: Floats,
+        out: Assessment,
+    ) -> None:
+        equations, judges, state, scratch = with_shapes(sized, shapes)
+        tables = Tables(equations, judges, *tables[2:])
+        first, count = 0, len(windows.close)
+        for w in range(count + 1):
+            end = windows.close[w] if w < count else len(roles)
+            for row in range(first, end):
+                if roles[row] & RESTART:
+                    start_cold(judges, state, secure.x, row)
+                if roles[row] & TAKEN:
+                    read_sample(equations, values, row, scratch.sample)
+                    incomplete = roles[row] & INCOMPLETE != 0
+                    take_sample(tables, state, scratch.sample, incomplete, trace, row)
+            if w < count:
+                trusted = close_window(tables, state, scratch, standing, windows, w, out)
+                recover(judges, state, scratch, trusted, secure, w)
+            first = end
+
+    return entry_point(loop, shapes)

@@ -1,0 +1,91 @@
+"""What a detector is given, and what it must answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Arrays, Codes, Flags, Floats
+from estimator.bank import Bank, Calibration
+from estimator.incidents.hysteresis import Standing
+from estimator.samples import Chunk
+from estimator.secure.loop import SecureEstimate, estimate
+from estimator.secure.tables import EstimatorState
+from estimator.windows import Clock, Windows, WindowsRule, cut_windows
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A chunk, cut into windows, with its secure estimate."""
+
+    chunk: Chunk
+    roles: Codes  # (rows,) what each row is to the observers: see `windows.py`
+    windows: Windows
+    estimate: SecureEstimate
+
+
+def observe(
+    bank: Bank, clock: Clock, estimator: EstimatorState, chunk: Chunk, *, trace: bool = False
+) -> Observed:
+    """All that comes before a detector. It moves the clock and the estimator on."""
+    chunk = Chunk(
+        np.require(chunk.index, np.int64, ["C", "W"]),
+        np.require(chunk.values, np.float64, ["C", "W"]),
+    )
+    roles, windows = cut_windows(bank.plant, bank.rule.of(WindowsRule), clock, chunk)
+    secure = estimate(bank, estimator, chunk.values, roles, windows.close, trace=trace)
+    return Observed(chunk, roles, windows, secure)
+
+
+class Assessment(NamedTuple):
+    """A detector's word on each window that a chunk completes."""
+
+    status: Codes
+    basis: Codes
+    isolated: Flags  # (windows, p)
+    candidates: Flags  # (windows, p) the sensors in any best explanation
+    evidence: Floats  # (windows, p) 1 is the alarm level; NaN if not judged
+
+    @classmethod
+    def blank(cls, windows: int, sensors: int) -> "Assessment":
+        status, basis = np.zeros((2, windows), np.int8)
+        isolated, candidates = np.zeros((2, windows, sensors), bool)
+        return cls(status, basis, isolated, candidates, np.full((windows, sensors), np.nan))
+
+
+class Detector(ABC):
+    """One bank's tests. It holds no state of its own, so one object serves every log."""
+
+    rules: ClassVar[tuple[type, ...]]  # its constants: see `rule.py`
+    calibration: ClassVar[type[Calibration]]  # what it learns from clean logs
+
+    def __init__(self, bank: Bank) -> None:
+        self.bank = bank
+
+    @classmethod
+    @abstractmethod
+    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+        """Whether it is the detector for such a bank, once that has a calibration or has none."""
+
+    @classmethod
+    @abstractmethod
+    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
+        """The bank has no calibration yet, and each chunk is one clean log."""
+
+    @abstractmethod
+    def initial_state(self) -> Arrays:
+        """All that it carries from one sample to the next. Databases store it by these names."""
+
+    @abstractmethod
+    def assess(self, state: Arrays, standing: Standing, observed: Observed) -> Assessment:
+        """Move `state` through a chunk. Where a log is cut into chunks must change no bit.
+
+        `standing` is for `incidents.hysteresis`, which it may call as each window closes.
+        """
+
+    @property
+    def severity(self) -> Floats:
+        """(p,) weighs each sensor's evidence in the order of an unexplained window's suspects."""
+        return np.ones(len(self.bank.plant.sensors))
