@@ -1,12 +1,12 @@
 """`truetag fit`: choosing tags from logs, and saying in words what a fit can protect."""
 
-import re
 from collections.abc import Sequence
 
 from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import Fit
 from pipeline.files.plant_file import spell_period
+from pipeline.logs.tag_lists import matching_tags, split_tag_list
 from pipeline.logs.tags import tag_key
 from pipeline.text import aligned
 
@@ -19,7 +19,7 @@ def choose_tags(
     """(sensors, inputs) for the flags' values. A glob for the sensors passes over the inputs."""
     unwanted = _select(offered, exclude, "--exclude")
     trusted = [tag for tag in _select(offered, inputs, "--inputs") if tag not in unwanted]
-    named = {tag_key(name) for names in sensors for name in names.split(",")}
+    named = {tag_key(name) for names in sensors for name in split_tag_list(names, offered)}
     if both := [tag for tag in trusted if tag_key(tag) in named]:
         raise InputError(
             f"{both[0]!r} is in both --sensors and --inputs. Inputs are trusted and sensors are "
@@ -107,12 +107,8 @@ def _select(offered: Sequence[str], given: Sequence[str], flag: str) -> list[str
     """The tags that comma-separated names and globs pick. Each must pick something."""
     chosen: list[str] = []
     for text in given:
-        # A tag's own name may hold a comma.
-        patterns = [text] if text in offered else filter(str.strip, text.split(","))
-        for pattern in patterns:
-            # Only * and ? are special: brackets are common in tags.
-            glob = re.escape(tag_key(pattern)).replace(r"\*", ".*").replace(r"\?", ".")
-            found = [tag for tag in offered if re.fullmatch(glob, tag_key(tag))]
+        for pattern in split_tag_list(text, offered):
+            found = matching_tags(pattern, offered)
             if not found:
                 more = ", …" if len(offered) > _MOST_LISTED else ""
                 raise InputError(
