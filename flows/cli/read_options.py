@@ -44,6 +44,23 @@ def _read_options(
         list[float] | None,
         Option(metavar="NUMBER", help="A number that means no reading, such as -9999. Repeatable."),
     ] = None,
+    device_column: Annotated[
+        list[str] | None,
+        Option(
+            "--device-column",
+            "--tag-column",
+            metavar="NAME",
+            help="A column that names each row's device or tag, or 'none'. Repeatable.",
+        ),
+    ] = None,
+    quality_column: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A column of quality flags, or 'none'. Repeatable."),
+    ] = None,
+    keep_first: Annotated[
+        bool,
+        Option("--keep-first", help="Accept many rows for the same time, and keep the first."),
+    ] = False,
 ) -> ReadOptions:
     return ReadOptions(
         timezone=timezone,
@@ -55,6 +72,9 @@ def _read_options(
         sheet=sheet,
         good_quality=tuple(good_quality or ()),
         missing_values=tuple(missing_value or ()),
+        device_columns=tuple(device_column or ()),
+        quality_columns=tuple(quality_column or ()),
+        keep_first=keep_first or None,
     )
 
 

@@ -28,6 +28,9 @@ class _Read(Section):
     sheet: str | None = None
     good_quality: list[str] = Field(default_factory=list)
     missing_values: list[float] = Field(default_factory=list)
+    device_columns: list[str] = Field(default_factory=list)
+    quality_columns: list[str] = Field(default_factory=list)
+    keep_first: bool | None = None
 
 
 class _Member(Section):

@@ -1,6 +1,6 @@
 """Whole logs in memory, on a time grid, for fitting, calibrating and injecting."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +11,17 @@ from estimator.samples import Chunk
 from pipeline.intake.counts import Counts
 from pipeline.intake.feed import feed, sealed
 from pipeline.intake.grid import Grid, check_hold
+from pipeline.intake.namesakes import refuse_namesakes
 from pipeline.intake.period import period_complaint, usual_period
 from pipeline.intake.rows import join
 from pipeline.intake.source import Source, merged_rows, survey
+from pipeline.logs.company.catalogue import Catalogue
+from pipeline.logs.company.visits import Company
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
 from pipeline.logs.find import find_logs
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
-from pipeline.logs.tags import tag_key
 
 MAX_VALUES = 250_000_000  # 2 GB
 _ROWS_FOR_PERIOD = 50_000
@@ -44,7 +46,13 @@ def load_logs(
     """The samples that a run would see. Without a period, the log's own is taken."""
     patterns = list(patterns)
     named = ", ".join(map(str, patterns))
-    sources = [survey(path, options, tags, growing=False) for path in find_logs(patterns)]
+    sources = []
+    for visit in Company().visits(find_logs(patterns)):
+        with visit:
+            sources.append(
+                survey(visit.path, options, tags, growing=False, precedents=visit.precedents)
+            )
+    refuse_namesakes(sources)
     if not sources:
         raise InputError(f"{named}: no log files there. Check the path.")
     if not all(source.is_empty for source in sources):
@@ -79,13 +87,12 @@ def load_logs(
 
 def tags_in_logs(patterns: Sequence[str], options: ReadOptions) -> list[str]:
     """Every tag of the logs, spelt as the first file that has it spells it."""
-    tags: dict[str, str] = {}
-    for path in find_logs(patterns):
-        for tag in open_log(path, options).tags:
-            tags.setdefault(tag_key(tag), tag)
-    if not tags:
+    catalogue = Catalogue()
+    for log in _opened(find_logs(patterns), options, growing=False):
+        catalogue.enlist(log.described, log.path)
+    if not catalogue:
         raise InputError(f"{', '.join(patterns)}: no log with tags there. Check the path.")
-    return list(tags.values())
+    return [tag.name for tag in catalogue.tags()]
 
 
 def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:
@@ -93,13 +100,13 @@ def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:
     found = {tag for source in sources for tag in source.shape.tags}
     if lacking := [tag for tag in tags if tag not in found]:
         best = max(sources, key=lambda source: len(source.shape.tags))
-        raise _lack_of(lacking, open_log(best.path, best.options), len(sources))
+        raise _lack_of(lacking, best.open(best.path), len(sources))
 
 
 def check_headers(paths: Sequence[Path], options: ReadOptions, tags: Sequence[str]) -> None:
     """`require_tags` without reading rows where the format allows. It passes over bad files."""
     try:
-        logs = [open_log(path, options, growing=True) for path in paths]
+        logs = list(_opened(paths, options, growing=True))
         found = np.array([log.has(tags) for log in logs])
     except (IncompleteLogError, CorruptLogError):
         return
@@ -116,6 +123,14 @@ def reader_complaint(source: Source) -> str | None:
         for reason, count in source.notes[key].items()
     ]
     return f"{source.path}: {', '.join(parts)}." if parts else None
+
+
+def _opened(paths: Sequence[Path], options: ReadOptions, *, growing: bool) -> Iterator[LogFile]:
+    for visit in Company().visits(paths):
+        with visit:
+            log = open_log(visit.path, options, growing=growing, precedents=visit.precedents)
+            log.find(log.tags)  # whatever the file leaves open shows now, within the visit
+            yield log
 
 
 def _lack_of(tags: Sequence[str], log: LogFile, files: int) -> InputError:

@@ -12,13 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from estimator.errors import TruetagError
+from estimator.errors import InputError, TruetagError
 from pipeline.intake.merge import merge, sort
 from pipeline.intake.rows import pick, rows_in_chunk
-from pipeline.logs.errors import CorruptLogError, IncompleteLogError
+from pipeline.logs.company.precedents import Precedents, Stretch
+from pipeline.logs.company.repeated_hour import Neighbour
+from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
+from pipeline.logs.tags import tag_key
 
 TAIL_TIMES = 32
 SKIM_BYTES = 1 << 24  # in a larger Parquet file, a survey decodes the times alone
@@ -50,12 +53,25 @@ class Source:
     first_us: int  # 0 if there are no rows
     last_us: int
     shape: Shape
-    notes: dict[str, Any]  # the reader's facts, dropped_rows, bad_values and examples
+    notes: dict[str, Any]  # see `_notes`; release 0.1.0 stored its first four keys only
 
     @property
     def is_empty(self) -> bool:
         """Whether it has no rows at all, of any tags."""
         return self.notes["facts"].get("layout") == "no rows"
+
+    @property
+    def neighbour(self) -> Neighbour:
+        """As a file that lies in the hour that the clocks repeat sees it."""
+        devices = self.notes.get("devices", {})
+        series = frozenset((tag_key(tag), devices.get(tag, "")) for tag in self.shape.tags)
+        stretch = Stretch(self.first_us, self.last_us)
+        return Neighbour(self.path, series, stretch, self.notes.get("digest", ""))
+
+    def open(self, path: Path) -> LogFile:
+        """A copy of the file, understood as it was then, whatever other files have shown since."""
+        precedents = Precedents(self.notes.get("recalled", {}), checked=True)
+        return open_log(path, self.options, growing=self.held_back, precedents=precedents)
 
 
 class DamagedSourceError(CorruptLogError):
@@ -81,20 +97,28 @@ def file_hash(path: Path, size: int) -> str:
     return digest.hexdigest()
 
 
-def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bool) -> Source:
+def survey(
+    path: Path,
+    options: ReadOptions,
+    tags: Sequence[str],
+    *,
+    growing: bool,
+    precedents: Precedents | None = None,
+) -> Source:
     """Hash a file and read it through, so that its faults show before any of it is used."""
+    precedents = precedents or Precedents()
     try:
         before = path.stat()
         with ThreadPoolExecutor(1) as pool:
             hashing = pool.submit(file_hash, path, before.st_size)
-            log = open_log(path, options, growing=growing)
+            log = open_log(path, options, growing=growing, precedents=precedents)
             rows, first, last, shape = _scan(log, tags, before.st_size)
             sha256 = hashing.result()
         if path.stat().st_mtime_ns != before.st_mtime_ns:
             if file_hash(path, before.st_size) != sha256:
                 raise IncompleteLogError(f"{path}: is being rewritten.")
             with _as_it_was(path, before.st_size, sha256) as copy:
-                log = open_log(copy, options, growing=True)
+                log = open_log(copy, options, growing=True, precedents=precedents)
                 rows, first, last, shape = _scan(log, tags, before.st_size)
     except OSError as error:
         if error.errno in _OUT_OF_ROOM:  # no fault of the file's, which must not be passed over
@@ -103,14 +127,8 @@ def survey(path: Path, options: ReadOptions, tags: Sequence[str], *, growing: bo
                 "Free some space, or set TMPDIR."
             ) from error
         raise CorruptLogError(f"{path}: cannot be read ({error.strerror}).") from error
-    notes = {
-        "facts": log.notes.facts,
-        "dropped_rows": dict(log.notes.dropped_rows),
-        "bad_values": dict(log.notes.bad_values),
-        "examples": log.notes.examples,
-    }
     identity = (path, before.st_size, before.st_mtime_ns, sha256, options, log.notes.held_back)
-    return Source(*identity, rows, first, last, shape, notes)
+    return Source(*identity, rows, first, last, shape, _notes(log, tags, precedents))
 
 
 def file_rows(
@@ -122,7 +140,7 @@ def file_rows(
 ) -> Iterator[Rows]:
     """This version's rows in file order, even if the file has grown since."""
     with _as_it_was(locate(source), source.size, source.sha256) as path:
-        log = open_log(path, source.options, growing=source.held_back)
+        log = source.open(path)
         for rows in log.read(tags, _batch_rows(tags, sharers), since_us):
             first = source.first_us if since_us is None else max(source.first_us, since_us)
             if rows.time.min() >= first and rows.time.max() <= source.last_us:
@@ -154,6 +172,41 @@ def merged_rows(
             raise DamagedSourceError(str(error), source) from error
 
     return merge([(source.first_us, stream(source)) for source in sources])
+
+
+def refuse_if_read_otherwise(source: Source, path: Path) -> None:
+    """A file that release 0.1.0 misread gives other rows now, which must not pass for tampering."""
+    if "recalled" in source.notes or not source.rows:
+        return
+    try:
+        with _as_it_was(path, source.size, source.sha256) as copy:
+            rows, first, last, shape = _scan(source.open(copy), source.shape.tags, source.size)
+        then = source.rows, source.first_us, source.last_us, source.shape.tags
+        readings = {shape.readings, source.shape.readings} - {None}
+        if (rows, first, last, shape.tags) == then and len(readings) <= 1:
+            return
+    except (AmbiguousLogError, CorruptLogError) as error:
+        if error.__cause__:  # the system's fault, or damage: no matter of understanding
+            raise
+    raise InputError(
+        f"{path}: is unchanged, but truetag 0.1.0, which recorded it, understood it differently"
+        " from this release, so its results cannot be reproduced. Run the logs into a new database."
+    )
+
+
+def _notes(log: LogFile, tags: Sequence[str], precedents: Precedents) -> dict[str, Any]:
+    found = {name: tag for name, tag in zip(tags, log.find(tags), strict=True) if tag}
+    return {
+        "facts": log.notes.facts,
+        "dropped_rows": dict(log.notes.dropped_rows),
+        "bad_values": dict(log.notes.bad_values),
+        "examples": log.notes.examples,
+        "recalled": precedents.used,
+        "settled": precedents.news,
+        "units": {name: tag.unit for name, tag in found.items() if tag.unit},
+        "devices": {name: tag.device for name, tag in found.items() if tag.device},
+        "digest": precedents.floating.digest if precedents.floating else "",
+    }
 
 
 def _scan(log: LogFile, tags: Sequence[str], size: int) -> tuple[int, int, int, Shape]:

@@ -7,16 +7,19 @@ from pathlib import Path
 
 from estimator.errors import InputError
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".jsonl", ".ndjson")
 _SUFFIXES = (
-    *(".parquet", ".parq", ".pq", ".xlsx", ".xlsm"),
+    *(".parquet", ".parq", ".pq", ".xlsx", ".xlsm", ".xls", ".zip"),
     *_TEXT_SUFFIXES,
     *(f"{suffix}.gz" for suffix in _TEXT_SUFFIXES),
 )
 # Hidden files, Office's locks, and the bookkeeping of Spark, Hadoop and Delta Lake.
-_SKIPPED_PREFIXES = (".", "~", "_temporary", "_delta_log", "_success", "_metadata", "_common_meta")
+_SKIPPED_PREFIXES = (
+    *(".", "~", "__macosx"),
+    *("_temporary", "_delta_log", "_success", "_metadata", "_common_meta"),
+)
 _SKIPPED_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
-_PAPERWORK = ("readme.txt", "license.txt", "licence.txt")
+_PAPERWORK = ("readme.txt", "license.txt", "licence.txt", "alerts.jsonl")
 
 
 def find_logs(patterns: Iterable[str | Path]) -> list[Path]:
@@ -41,7 +44,11 @@ def find_logs(patterns: Iterable[str | Path]) -> list[Path]:
     return [Path(name) for name in dict.fromkeys(map(os.path.abspath, found))]
 
 
-def _is_skipped(name: str) -> bool:
+def has_log_suffix(name: str) -> bool:
+    return name.lower().endswith(_SUFFIXES)
+
+
+def is_skipped(name: str) -> bool:
     name = name.lower()
     return (
         name.startswith(_SKIPPED_PREFIXES) or name.endswith(_SKIPPED_SUFFIXES) or name in _PAPERWORK
@@ -53,16 +60,16 @@ def _logs_under(top: str) -> Iterator[str]:
         raise InputError(f"{error.filename}: {error.strerror}. Check the folder's permissions.")
 
     for folder, subfolders, names in os.walk(top, onerror=refuse):
-        subfolders[:] = [name for name in subfolders if not _is_skipped(name)]
+        subfolders[:] = [name for name in subfolders if not is_skipped(name)]
         for name in names:
-            if name.lower().endswith(_SUFFIXES) and not _is_skipped(name):
+            if has_log_suffix(name) and not is_skipped(name):
                 yield f"{folder}{os.sep}{name}"
 
 
 def _logs_matching(pattern: str) -> Iterator[str]:
     for match in glob.iglob(pattern, recursive=True):  # noqa: PTH207 (it takes absolute patterns)
         path = Path(match)
-        if _is_skipped(path.name):
+        if is_skipped(path.name):
             continue
         if path.is_dir():
             yield from _logs_under(match)

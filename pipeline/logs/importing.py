@@ -12,6 +12,8 @@ import pyarrow.parquet as pq
 from estimator.arrays import Flags, Ints
 from estimator.errors import InputError, TruetagError
 from pipeline.files.atomic import replacing
+from pipeline.logs.company.catalogue import Catalogue
+from pipeline.logs.company.visits import Company
 from pipeline.logs.formats.parquet import NULL_IS_BAD
 from pipeline.logs.limits import MAX_COLUMNS
 from pipeline.logs.log_file import LogFile, Notes, Rows
@@ -19,7 +21,6 @@ from pipeline.logs.options import ReadOptions
 from pipeline.logs.pivot import pivot
 from pipeline.logs.reader import open_log
 from pipeline.logs.readings import RUN_READINGS, Readings, readings, sorted_readings
-from pipeline.logs.tags import match_tags
 
 _BATCH_CELLS = 1 << 21
 _ROW_GROUP_ROWS, _ROW_GROUP_CELLS = 1 << 17, 1 << 24  # whichever is reached first
@@ -52,13 +53,18 @@ def import_logs(
     result, troubled = Imported(), set[int]()
 
     def all_readings() -> Iterator[Readings]:
-        for done, path in enumerate(paths):
-            progress(done, len(paths) + 1)
-            log = open_log(path, options)
-            for batch in _readings_of(log, _enlist(log, result.tags)):
-                troubled.update(np.unique(batch["place"][np.isnan(batch["value"])]).tolist())
-                yield batch
-            result.files[path] = log.notes
+        catalogue = Catalogue()
+        for visit in Company().visits(paths):
+            progress(len(result.files), len(paths) + 1)
+            with visit:
+                log = open_log(visit.path, options, precedents=visit.precedents)
+                for batch in _readings_of(log, _enlist(log, catalogue)):
+                    troubled.update(np.unique(batch["place"][np.isnan(batch["value"])]).tolist())
+                    yield batch
+                result.files[visit.path] = log.notes
+        # `time` is taken, and DuckDB does not tell `Time` from it.
+        names = (tag.name for tag in catalogue.tags())
+        result.tags = [f"{name} (value)" if name.lower() == "time" else name for name in names]
         progress(len(paths), len(paths) + 1)
 
     with replacing(output) as draft, sorted_readings(all_readings()) as batches:
@@ -86,22 +92,15 @@ def import_logs(
     return result
 
 
-def _enlist(log: LogFile, tags: list[str]) -> Ints:
+def _enlist(log: LogFile, catalogue: Catalogue) -> Ints:
     """Add the file's new tags to the list, and return the place of each of its own."""
-    # `time` is taken, and DuckDB does not tell `Time` from it.
-    own = [f"{tag} (value)" if tag.lower() == "time" else tag for tag in log.tags]
-    places: dict[int, None] = {}
-    for tag, position in zip(own, match_tags(own, tags, log.path), strict=True):
-        if position is None or position + 1 in places:
-            position = len(tags)
-            tags.append(tag)
-        places[position + 1] = None
-    if len(tags) > MAX_COLUMNS:
+    places = catalogue.enlist(log.described, log.path)
+    if len(catalogue) > MAX_COLUMNS:
         raise InputError(
-            f"{log.path}: brings the tags to {len(tags):,}, and the limit is {MAX_COLUMNS:,}."
+            f"{log.path}: brings the tags to {len(catalogue):,}, and the limit is {MAX_COLUMNS:,}."
             " Import fewer tags to a file."
         )
-    return np.array(list(places), np.int64)
+    return np.array(places, np.int64) + 1
 
 
 def _readings_of(log: LogFile, places: Ints) -> Iterator[Readings]:

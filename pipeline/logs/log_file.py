@@ -4,9 +4,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from estimator.arrays import Flags, Floats, Ints
+from pipeline.logs.errors import AmbiguousLogError
+from pipeline.logs.tags import Tag, find_tags
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,9 @@ class Notes:
     examples: dict[str, str] = field(default_factory=dict)  # the first case of each reason
     held_back: bool = False  # the last line has no line end yet, and was left for later
 
+    def clear_counts(self) -> None:
+        self.rows, self.dropped_rows, self.bad_values, self.examples = 0, Counter(), Counter(), {}
+
 
 class LogFile(ABC):
     path: Path
@@ -40,8 +48,13 @@ class LogFile(ABC):
 
     @property
     @abstractmethod
+    def described(self) -> tuple[Tag, ...]:
+        """The file's tags, with their units and devices."""
+
+    @cached_property
     def tags(self) -> tuple[str, ...]:
         """The file's tags, as it spells them."""
+        return tuple(tag.name for tag in self.described)
 
     @abstractmethod
     def span(self) -> tuple[int, int] | None:
@@ -53,6 +66,24 @@ class LogFile(ABC):
     ) -> Iterator[Rows]:
         """Batches of 1 to `batch_rows` rows. Rows before `since_us` may be left out, uncounted."""
 
-    @abstractmethod
+    def find(self, tags: Sequence[str]) -> list[Tag | None]:
+        """The file's own tag for each of these, whatever their case and spaces."""
+        positions = find_tags(tags, self.described, self.path)
+        return [None if at is None else self.described[at] for at in positions]
+
     def has(self, tags: Sequence[str]) -> list[bool]:
-        """Which of the tags the file has, whatever their case and spaces."""
+        return [tag is not None for tag in self.find(tags)]
+
+    def _places(self, tags: Sequence[str]) -> Ints:
+        """For each of the file's own tags, its place among those asked for, or -1."""
+        places = np.full(len(self.described), -1)
+        for place, position in enumerate(find_tags(tags, self.described, self.path)):
+            if position is None:
+                continue
+            if places[position] >= 0:
+                raise AmbiguousLogError(
+                    f"{self.path}: {self.tags[position]!r} could be either of the tags"
+                    f" {tags[places[position]]!r} and {tags[place]!r}. Rename one."
+                )
+            places[position] = place
+        return places

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from estimator.errors import InputError
 from pipeline.logs.zones import parse_zone
 
+NO_COLUMN = "none"
 _FORMAT = 1
 _TIME_FORMAT = (  # known codes, none of them twice, and a year among them
     r"s|ms|us|ns|excel|filetime|ticks"
@@ -28,6 +29,9 @@ class ReadOptions:
     sheet: str | None = None
     good_quality: tuple[str, ...] = ()
     missing_values: tuple[float, ...] = ()
+    device_columns: tuple[str, ...] = ()  # or `NO_COLUMN` alone
+    quality_columns: tuple[str, ...] = ()  # likewise
+    keep_first: bool | None = None  # however many rows give other values for the same time
 
     def __post_init__(self) -> None:
         if self.timezone is not None and parse_zone(self.timezone) is None:

@@ -5,11 +5,15 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from estimator.arrays import Flags, Ints
+from pipeline.logs.arrow import as_text, mask, view
 
 SAMPLE_ROWS = 200
+SCAN_ROWS = 1 << 16  # at a time, in a pass over the whole table
 
 
 @dataclass(frozen=True)
@@ -19,8 +23,19 @@ class Batch:
     misshapen: list[tuple[int, str]] = field(default_factory=list)  # lines that fit no columns
 
     def where(self, kept: Flags) -> "Batch":
-        columns = {position: cells.filter(kept) for position, cells in self.columns.items()}
+        chosen = mask(kept)
+        columns = {position: cells.filter(chosen) for position, cells in self.columns.items()}
         return Batch(columns, self.lines[kept])
+
+
+def blank_rows(batch: Batch) -> Flags:
+    lengths = [view(pc.binary_length(as_text(cells)), np.int32) for cells in batch.columns.values()]
+    return ~np.any(lengths, axis=0)
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    columns = {at: pa.concat_arrays([b.columns[at] for b in batches]) for at in batches[0].columns}
+    return Batch(columns, np.concatenate([batch.lines for batch in batches]))
 
 
 class Table(ABC):
@@ -29,12 +44,14 @@ class Table(ABC):
     types: list[pa.DataType]
     facts: dict[str, str]
     groups: Sequence[str] = ()  # the heading above each name, if there is a row of those
+    subheadings: Sequence[Sequence[str]] = ()  # the rows between the names and the data
     remarks: Sequence[str] = ()  # whatever stands above the rows
     usual_decimal_mark = "."
     row_word = "row"
     has_rows = False
     held_back = False
     guessed_encoding = ""  # set if the guess is too weak to spell a tag by
+    omits_absent = False  # a row has only the fields of its own device, as in JSON
     null_is_bad: Collection[int] = ()
 
     @abstractmethod

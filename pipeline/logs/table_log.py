@@ -5,72 +5,60 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from estimator.arrays import Flags, Floats, Ints
 from pipeline.logs.arrow import as_text, distinct
-from pipeline.logs.cells.numbers import parse_numbers
-from pipeline.logs.columns import Columns
+from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError
-from pipeline.logs.layout import Layout, ValueColumn, find_layouts
+from pipeline.logs.layout.columns import Columns
+from pipeline.logs.layout.roles import JOINT, ValueColumn
 from pipeline.logs.log_file import LogFile, Notes, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.pivot import pivot, stack
 from pipeline.logs.readings import Readings, readings, sorted_readings
-from pipeline.logs.survey import blank_rows, row_labels, survey
-from pipeline.logs.table import Batch, Table, excerpt
-from pipeline.logs.tags import match_tags
+from pipeline.logs.survey.findings import Findings, survey
+from pipeline.logs.table import Batch, Table, blank_rows, excerpt
+from pipeline.logs.tags import Tag, tag_key
 from pipeline.logs.timeline import NO_TIME, Timeline
 
 
 class TableLog(LogFile):
-    def __init__(self, table: Table, options: ReadOptions) -> None:
+    def __init__(self, table: Table, options: ReadOptions, precedents: Precedents) -> None:
         self.path, self.notes = table.path, Notes(dict(table.facts))
-        self._table, self._options = table, options
+        self._table, self._options, self._precedents = table, options, precedents
+        precedents.identify_export([table.usual_decimal_mark, *map(tag_key, table.names)])
 
     @cached_property
-    def tags(self) -> tuple[str, ...]:
-        return tuple(tag for part in self._parts for tag in part.findings.tags)
+    def described(self) -> tuple[Tag, ...]:
+        return tuple(tag for part in self._parts for tag in part.findings.series.tags)
+
+    def find(self, tags: Sequence[str]) -> list[Tag | None]:
+        found = super().find(tags)
+        pairs = zip(tags, found, strict=True)
+        self._precedents.series |= {(tag_key(name), tag.device) for name, tag in pairs if tag}
+        return found
 
     def span(self) -> tuple[int, int] | None:
         spans = [span for part in self._parts if (span := part.timeline.span)]
-        return (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None
+        if not spans:
+            return None
+        first_us, last_us = min(s[0] for s in spans), max(s[1] for s in spans)
+        self._precedents.cover(first_us, last_us)
+        return first_us, last_us
 
     def read(
         self, tags: Sequence[str], batch_rows: int, since_us: int | None = None
     ) -> Iterator[Rows]:
-        notes = self.notes
-        notes.rows, notes.dropped_rows, notes.bad_values, notes.examples = (
-            0,
-            Counter(),
-            Counter(),
-            {},
-        )
-        positions = self._positions(tags)
-        first_place: dict[int | None, int] = {}
-        for place, position in enumerate(positions):
-            if position is not None and first_place.setdefault(position, place) != place:
-                raise AmbiguousLogError(
-                    f"{self.path}: {self.tags[position]!r} could be either of the tags"
-                    f" {tags[first_place[position]]!r} and {tags[place]!r}. Rename one."
-                )
-        places = np.array(
-            [first_place.get(position, -1) for position in range(len(self.tags))], int
-        )
+        self.notes.clear_counts()
+        self.find(tags)
+        places = self._places(tags)
         for part in self._parts:
-            own, places = np.split(places, [len(part.findings.tags)])
+            own, places = np.split(places, [len(part.findings.series.tags)])
             if len(self._parts) == 1 or (own >= 0).any():
-                yield from part.read(own, len(tags), batch_rows, since_us)
-
-    def has(self, tags: Sequence[str]) -> list[bool]:
-        return [position is not None for position in self._positions(tags)]
-
-    def _positions(self, tags: Sequence[str]) -> list[int | None]:
-        """`TT_101.Value` is listed as the tag `TT_101`, but answers to its full heading too."""
-        headings = [heading for part in self._parts for heading in part.findings.headings]
-        counts = Counter(headings)
-        exact = {heading: at for at, heading in enumerate(headings) if counts[heading] == 1}
-        found = match_tags(tags, self.tags, self.path)
-        return [exact.get(tag) if at is None else at for tag, at in zip(tags, found, strict=True)]
+                for rows in part.read(own, len(tags), batch_rows, since_us):
+                    self._precedents.cover(int(rows.time.min()), int(rows.time.max()))
+                    yield rows
 
     @cached_property
     def _parts(self) -> list["_Part"]:
@@ -78,13 +66,15 @@ class TableLog(LogFile):
         self.notes.facts["layout"] = "no rows"
         columns = Columns(self._table)
         if self._table.has_rows:
-            layouts = find_layouts(columns, self._options)
-            parts = [_Part(columns, layout, self._options, self.notes) for layout in layouts]
+            parts = [
+                _Part(columns, findings, self._options, self.notes, self._precedents)
+                for findings in survey(columns, self._options, self._precedents)
+            ]
             if not any(part.findings.values for part in parts):
                 raise CorruptLogError(
                     f"{self.path}: has times but no column of numbers. Export the values too."
                 )
-            self._check_spelling([tag for part in parts for tag in part.findings.tags])
+            self._check_spelling([tag.name for part in parts for tag in part.findings.series.tags])
         if len(parts) > 1:
             self.notes.facts["layout"] = "long, with a time column for each tag"
         self.notes.held_back = self._table.held_back
@@ -104,31 +94,35 @@ class _Part:
     """The tags that share one time column."""
 
     def __init__(
-        self, columns: Columns, layout: Layout, options: ReadOptions, notes: Notes
+        self,
+        columns: Columns,
+        findings: Findings,
+        options: ReadOptions,
+        notes: Notes,
+        precedents: Precedents,
     ) -> None:
-        self._table, self._layout, self._options, self._notes = (
-            columns.table,
-            layout,
-            options,
-            notes,
+        self._table, self._layout, self.findings = columns.table, findings.layout, findings
+        self._options, self._notes = options, notes
+        times = self._layout.times
+        clock = [at for at in times.columns if at != times.zone_column]
+        notes.facts["time column"] = columns.listing(clock)
+        notes.facts.update(findings.facts)
+        self.timeline = Timeline(
+            self._table, self._layout, options.timezone, notes.facts, precedents
         )
-        self.findings = survey(columns, layout, options)
-        notes.facts["time column"] = columns.listing(list(layout.times.columns))
-        notes.facts.update(self.findings.facts)
-        self.timeline = Timeline(self._table, layout, options.timezone, notes.facts)
 
     def read(
         self, places: Ints, height: int, batch_rows: int, since_us: int | None
     ) -> Iterator[Rows]:
-        places = places.reshape(len(self.findings.prefixes), len(self.findings.values))
+        places = np.append(places, -1)[self.findings.series.slots]
         wanted = np.flatnonzero((places >= 0).any(axis=0))
         values, places = [self.findings.values[at] for at in wanted], places[:, wanted]
         needed = {*self._layout.times.columns, *self._layout.labels}
-        needed.update(at for value in values for at in (value.position, *value.qualities))
+        needed.update(at for value in values for at in (*value.sources, *value.qualities))
         stored = self.timeline.stored_column
         since = None if stored is None or since_us is None else (stored, since_us)
         timed = map(self._timed, self._table.batches(sorted(needed), batch_rows, since))
-        if self.findings.is_long:
+        if self.findings.series.is_long:
             # Sorted here, since a file that goes tag by tag would make rows of nearly all silence.
             unsorted = (
                 self._long(time, batch, values, places) for time, batch in timed if len(time)
@@ -166,11 +160,11 @@ class _Part:
         return time[kept], batch.where(kept)
 
     def _long(self, time: Ints, batch: Batch, columns: list[ValueColumn], places: Ints) -> Readings:
-        labels, rows = row_labels(self._layout, batch)
-        series = np.array([self.findings.series.get(label, -1) for label in labels])[rows]
+        labels, rows = self._layout.row_labels(batch)
+        series = np.array([self.findings.series.of_label.get(label, -1) for label in labels])[rows]
         if (markers := series < 0).any():
             row = int(markers.argmax())
-            count, label = int(markers.sum()), labels[rows[row]]
+            count, label = int(markers.sum()), labels[rows[row]].replace(JOINT, " ")
             self._count(self._notes.dropped_rows, "not a tag", count, batch.lines[row], label)
         kept = np.append((places >= 0).any(axis=1), False)[series]
         if not kept.all():
@@ -187,20 +181,19 @@ class _Part:
     def _values(self, batch: Batch, column: ValueColumn) -> tuple[Floats, Flags | None]:
         """A column's values, bad ones as NaN, and its silent cells."""
         at, findings = column.position, self.findings
-        numbers = parse_numbers(
-            batch.columns[at], findings.marks.get(at), findings.units.get(at, "")
-        )
+        own = column.cells(batch)
+        numbers = findings.notations[at].parse(own, self._layout, batch)
         values, silent = numbers.values, numbers.empty
-        bad: list[tuple[str, Flags | None, int]] = []
+        bad: list[tuple[str, Flags | None, pa.Array]] = []
         for quality in column.qualities:
             flags, rows = distinct(as_text(batch.columns[quality]))
             is_bad = np.array([flag not in findings.good[quality] for flag in flags], bool)
-            bad.append(("bad quality", is_bad[rows], quality))
-        bad.append(("not a number", numbers.text, at))
+            bad.append(("bad quality", is_bad[rows], batch.columns[quality]))
+        bad.append(("not a number", numbers.text, own))
         if self._options.missing_values:
-            bad.append(("a --missing-value", np.isin(values, self._options.missing_values), at))
+            bad.append(("a --missing-value", np.isin(values, self._options.missing_values), own))
         if at in self._table.null_is_bad:
-            bad.append(("bad when imported", silent, at))
+            bad.append(("bad when imported", silent, own))
 
         counted = None
         for reason, cells, source in bad:
@@ -209,7 +202,7 @@ class _Part:
                 and (cells := cells if counted is None else cells & ~counted).any()
             ):
                 row = int(cells.argmax())
-                cell = str(batch.columns[source][row])
+                cell = str(source[row])
                 self._count(
                     self._notes.bad_values, reason, int(cells.sum()), batch.lines[row], cell
                 )

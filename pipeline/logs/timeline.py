@@ -14,10 +14,11 @@ from pipeline.logs.cells.local_time import (
     offsets_us,
 )
 from pipeline.logs.cells.times import Stamps, in_us
+from pipeline.logs.company.precedents import Floating, Precedents, digest
+from pipeline.logs.company.repeated_hour import ROUNDS
 from pipeline.logs.errors import AmbiguousLogError
-from pipeline.logs.layout import Layout
-from pipeline.logs.survey import SCAN_ROWS, row_labels
-from pipeline.logs.table import Batch, Table
+from pipeline.logs.layout.roles import Layout
+from pipeline.logs.table import SCAN_ROWS, Batch, Table
 
 NO_TIME = "no readable time"
 UNPLACED = "in the hour that the clocks repeat, with no sign of which time round: export in UTC"
@@ -25,9 +26,15 @@ UNPLACED = "in the hour that the clocks repeat, with no sign of which time round
 
 class Timeline:
     def __init__(
-        self, table: Table, layout: Layout, timezone: str | None, facts: dict[str, str]
+        self,
+        table: Table,
+        layout: Layout,
+        timezone: str | None,
+        facts: dict[str, str],
+        precedents: Precedents,
     ) -> None:
         self._table, self._layout, self._timezone, self._facts = table, layout, timezone, facts
+        self._precedents = precedents
         facts["time zone"] = "given with each time"
 
     def times(self, batch: Batch) -> tuple[Ints, dict[str, Flags]]:
@@ -73,8 +80,9 @@ class Timeline:
 
     @cached_property
     def _zone(self) -> tzinfo:
-        name = " ".join(self._table.names[at] for at in self._layout.times.columns)
-        zone, self._facts["time zone"] = choose_zone(self._table, name, self._timezone)
+        zone, self._facts["time zone"] = choose_zone(
+            self._table, self._layout.times, self._timezone
+        )
         return zone
 
     @cached_property
@@ -95,11 +103,32 @@ class Timeline:
             if (before < after).any():
                 row = local[(before < after).argmax()]
                 self._refuse_skipped(batch.lines[row], int(stamps.us[row]))
-            labels, rows = row_labels(self._layout, batch)
+            labels, rows = self._layout.row_labels(batch)
             ids = np.array([series.setdefault(label, len(series)) for label in labels], np.int64)
             hours.observe(batch.lines[local], stamps.us[local], ids[rows[local]], before > after)
         hours.settle()
+        if hours.floating is not None:
+            self._place_by_neighbours(hours, hours.floating)
         return hours
+
+    def _place_by_neighbours(self, hours: RepeatedHours, local_us: Ints) -> None:
+        before, after = (int(offset[0]) for offset in offsets_us(local_us[:1], self._zone))
+        self._precedents.floating = Floating(
+            first_us=int(local_us[0]) - before,
+            last_us=int(local_us[-1]) - before,
+            shift_us=before - after,
+            step_us=int(np.diff(local_us).max(initial=0)),
+            digest=self._digest(),
+        )
+        if time_round := self._precedents.time_round():
+            hours.place_all(ROUNDS.index(time_round))
+            self._facts["repeated hour"] = f"the {time_round} time round, by the files around it"
+        elif self._precedents.may_wait:
+            raise AmbiguousLogError(f"{self._table.path}: lies {UNPLACED}.")
+
+    def _digest(self) -> str:
+        read = [*self._layout.times.columns, *(value.position for value in self._layout.values)]
+        return digest(cell for at in read for cell in self._table.sample(at))
 
     def _refuse_skipped(self, line: int, local_us: int) -> None:
         wall = datetime(1970, 1, 1) + timedelta(microseconds=local_us)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pipeline.logs.cells.dates import DAY_FIRST, MONTH_FIRST, ORDERS, YEAR_FIRST, Day
+from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.errors import AmbiguousLogError
 
 DAY_US = 86_400_000_000
@@ -18,12 +19,15 @@ class Sighting:
     latest_us: int
 
 
-def settle_order(seen: dict[Day, Sighting], day_first: bool | None) -> tuple[str, str]:
+def settle_order(
+    seen: dict[Day, Sighting], day_first: bool | None, precedents: Precedents
+) -> tuple[str, str]:
     """The order of the dates, and the grounds for it."""
     misfits = {
         order: next((seen[day].example for day in seen if day.days[position] is None), None)
         for position, order in enumerate(ORDERS)
     }
+    topic = f"order of dates with {''.join(sorted({day.mark for day in seen}))}"
     if day_first is not None:
         order = DAY_FIRST if day_first else MONTH_FIRST
         if misfits[order]:
@@ -31,6 +35,7 @@ def settle_order(seen: dict[Day, Sighting], day_first: bool | None) -> tuple[str
                 f"{misfits[order]} is not a date with the {order}. Leave out"
                 f" --{order.replace(' ', '-')}, or give --time-format."
             )
+        precedents.settle(topic, order)
         return order, "as given"
 
     orders = [order for order in ORDERS if not misfits[order]]
@@ -39,13 +44,21 @@ def settle_order(seen: dict[Day, Sighting], day_first: bool | None) -> tuple[str
             f"{misfits[DAY_FIRST]} cannot be day first, and {misfits[MONTH_FIRST]} cannot be month"
             " first. Export the file again with one date format."
         )
+    if len(orders) == 1:
+        precedents.settle(topic, orders[0])
     if len({tuple(day.days[ORDERS.index(order)] for day in seen) for order in orders}) == 1:
         return orders[0], "the only reading that fits"
     crossings = {order: _midnights_crossed(seen, ORDERS.index(order)) for order in orders}
     unbroken = [order for order in orders if crossings[order] == max(crossings.values())]
     if len(unbroken) == 1:
+        precedents.settle(topic, unbroken[0])
         return unbroken[0], "as the rows run on through midnight"
-    return _customary_order(seen, unbroken)
+    if (earlier := precedents.ask(topic)) in unbroken:
+        return earlier, "as in other files of this export"
+    order, grounds = _customary_order(seen, unbroken)
+    if misfits[DAY_FIRST] or misfits[MONTH_FIRST]:
+        precedents.settle(topic, order)
+    return order, grounds
 
 
 def _midnights_crossed(seen: dict[Day, Sighting], position: int) -> int:

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from pipeline.logs.vocabulary import unaccented
-from pipeline.logs.zones import parse_offset
+from pipeline.logs.zones import parse_offset, parse_zone
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = ORDERS = ("day first", "month first", "year first")
 
@@ -35,6 +35,12 @@ _MONTHS = (
 _MONTH_NAMES = {
     unaccented(name): month for month, names in enumerate(_MONTHS, 1) for name in names.split()
 }
+_ACCENTED_MONTHS = {
+    name: month
+    for month, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    if not name.isascii()
+}
 _WEEKDAYS = unaccented(
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag"
     " freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes"
@@ -60,6 +66,8 @@ _ABBREVIATIONS = {  # by hours ahead of UTC
     13: "NZDT",
 }
 _OFFSET_HOURS = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
+_DAMAGE = r"[^\x00-\x3e\x40-\x7f]+"  # a question mark, or anything outside ASCII
+_DAMAGED_WORD = re.compile(rf"[A-Za-z]*(?:{_DAMAGE}[A-Za-z]*)+")
 _MERIDIEM = re.compile(r"\s*([ap])\.?\s?m\b\.?", re.IGNORECASE)
 _ZONE = re.compile(
     r"\s*((?:UTC|GMT)? ?[-+−]\d\d?(?::?\d\d)?(?![-/.\d])|Z\b|[A-Z]{1,4}T\b|UTC|MES?Z|MSK)"
@@ -99,11 +107,12 @@ def parse_day(before: str, after: str) -> Day | None:
     if meridiem := _MERIDIEM.match(after):
         afternoon, after = meridiem[1] in "pP", after[meridiem.end() :]
     if (zone := _ZONE.match(after)) and not _month(zone[1].lower()):
-        offset, after = parse_offset(zone[1].strip()), after[zone.end() :]
-        if zone[1] in _OFFSET_HOURS:
-            offset = timedelta(hours=_OFFSET_HOURS[zone[1]])
+        offset, after = stated_offset(zone[1].strip()), after[zone.end() :]
         zone_name = zone[1] if offset is None else ""
-    days, mark = _read_date(unaccented(f"{before} {after}"))
+    date_text = f"{before} {after}"
+    days, mark = _read_date(unaccented(date_text))
+    if not days:
+        days, mark = _read_date(unaccented(_DAMAGED_WORD.sub(_mended_month, date_text)))
     return (
         Day(days, mark, afternoon, offset, zone_name) if any(d is not None for d in days) else None
     )
@@ -120,9 +129,21 @@ def read_stamp(cell: str) -> tuple[Day, bool] | None:
     return (day, bool(found["h"])) if day else None
 
 
+def stated_offset(zone: str) -> timedelta | None:
+    """Read `+01:00`, `UTC`, or an abbreviation such as `EDT` that means one offset only."""
+    return timedelta(hours=_OFFSET_HOURS[zone]) if zone in _OFFSET_HOURS else parse_offset(zone)
+
+
+def offset_by_name(abbreviation: str, timezone: str | None) -> timedelta | None:
+    """What an abbreviation such as `CST` means in the user's zone."""
+    zone = parse_zone(timezone or "UTC")
+    seasons = (datetime(2025, month, 15, tzinfo=zone) for month in (1, 7))
+    return next((day.utcoffset() for day in seasons if day.tzname() == abbreviation), None)
+
+
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day with no date."""
-    return bool(
+    return cell.count(":") < 5 and bool(  # a MAC address has five
         re.fullmatch(r"\d\d?(:\d\d?|\.\d\d\.\d\d|h\d\d)[\d:.,]*( ?[A-Za-z+-].{0,12})?", cell)
     )
 
@@ -135,6 +156,15 @@ def _month(name: str) -> int | None:
         return 3
     months = {month for full, month in _MONTH_NAMES.items() if full.startswith(name)}
     return months.pop() if len(name) >= 3 and len(months) == 1 else None
+
+
+def _mended_month(found: re.Match[str]) -> str:
+    """The month in `ao?t` or `MÃ¤rz`, whose accent was lost on the way between two encodings."""
+    pieces = re.split(_DAMAGE, found[0])
+    start = re.compile(r"[^a-z]+".join(pieces).lower())
+    months = {month for name, month in _ACCENTED_MONTHS.items() if start.match(name)}
+    is_plain = len(months) == 1 and len("".join(pieces)) >= 2
+    return _MONTHS[months.pop() - 1].split()[0] if is_plain else found[0]
 
 
 def _read_date(text: str) -> tuple[tuple[int | None, ...], str]:

@@ -1,6 +1,7 @@
 """From the plant's wall clock to UTC, through the hours that clock changes skip and repeat."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from estimator.arrays import Ints
 from pipeline.logs.cells.date_order import DAY_US
-from pipeline.logs.cells.times import in_us
+from pipeline.logs.cells.times import Times, in_us
 from pipeline.logs.errors import AmbiguousLogError
 from pipeline.logs.table import Table, excerpt
 from pipeline.logs.zones import parse_zone
@@ -25,6 +26,10 @@ _IN_REMARK = re.compile(
     r"\W*(?:time ?_?zone|tz|zeitzone|fuseau horaire|zona horaria|fuso orario)\s*[:=,;\t]\s*(.*\w)",
     re.IGNORECASE,
 )
+_SUMMER_TIME_ON = re.compile(
+    r"\W*(dst|daylight saving( time)?|summer ?time|sommerzeit)\W+(on|yes|true|use|ein|ja)\b",
+    re.IGNORECASE,
+)
 
 
 def zone_in_name(column_name: str) -> tzinfo | None:
@@ -33,12 +38,15 @@ def zone_in_name(column_name: str) -> tzinfo | None:
     return parse_zone(found[0]) if found else None
 
 
-def choose_zone(table: Table, time_name: str, given: str | None) -> tuple[tzinfo, str]:
+def choose_zone(table: Table, times: Times, given: str | None) -> tuple[tzinfo, str]:
     """The zone of the times that carry no offset, and the grounds for it."""
-    if zone := zone_in_name(time_name):
+    names = (table.names[at] for at in times.columns if at != times.zone_column)
+    if zone := zone_in_name(" ".join(names)):
         return zone, f"{zone}, from the column's name"
+    if times.zone_name and not given and (zone := parse_zone(times.zone_name)):
+        return zone, f"{zone}, as the file says"
     stated = next((found[1] for found in map(_IN_REMARK.match, table.remarks) if found), None)
-    zone = parse_zone(stated) if stated else None
+    zone = _stated_zone(stated, table.remarks) if stated else None
     # A stated offset may hold only for the day of the export, so the user's zone goes before it.
     if zone and not (given and isinstance(zone, timezone) and zone is not UTC):
         return zone, f"{zone}, as the file says"
@@ -46,10 +54,22 @@ def choose_zone(table: Table, time_name: str, given: str | None) -> tuple[tzinfo
         return zone, f"{given}, as given"
     if stated:
         raise AmbiguousLogError(
-            f"{table.path}: the time zone {excerpt(stated)} is not one that truetag knows."
+            f"{table.path}: the time zone {excerpt(stated)} does not tell the offset from UTC."
             " Give --timezone, such as Europe/Berlin."
         )
     return UTC, ASSUMED_UTC
+
+
+def _stated_zone(stated: str, remarks: Sequence[str]) -> tzinfo | None:
+    zone = parse_zone(stated)
+    if re.fullmatch(r"[-+]?[0-9]{1,3}", stated):
+        # Programs differ on the sign of such minutes. Yokogawa's recorders count them eastwards.
+        if remarks[0].startswith("YREC") and abs(int(stated)) <= 14 * 60:
+            zone = timezone(timedelta(minutes=int(stated)))
+        elif abs(int(stated)) > 14:
+            return None
+    leaves_out_summer = isinstance(zone, timezone) and any(map(_SUMMER_TIME_ON.match, remarks))
+    return None if leaves_out_summer else zone
 
 
 def offsets_us(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
@@ -76,6 +96,7 @@ class RepeatedHours:
     _latest: float = -np.inf
     _lines: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     _rounds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    floating: Ints | None = None  # the distinct local times, if all rows are in one unknown round
 
     def observe(self, lines: Ints, local_us: Ints, series: Ints, repeated: np.ndarray) -> None:
         self._rows.append(np.stack([lines[repeated], local_us[repeated], series[repeated]]))
@@ -93,6 +114,13 @@ class RepeatedHours:
         for day in np.unique(local_us // DAY_US):
             rows = np.flatnonzero(local_us // DAY_US == day)[:: -1 if self._trend < 0 else 1]
             self._rounds[rows] = self._place(local_us[rows], series[rows])
+        if self._earliest == np.inf and len(local_us) and (self._rounds == UNKNOWN).all():
+            once_each = np.unique([local_us, series], axis=1).shape[1] == len(series)
+            if once_each and np.ptp(local_us) < DAY_US:
+                self.floating = np.unique(local_us)
+
+    def place_all(self, time_round: int) -> None:
+        self._rounds[:] = time_round
 
     def rounds(self, lines: Ints) -> Ints:
         return self._rounds[np.searchsorted(self._lines, lines)]

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from estimator.arrays import Flags, Floats, Ints
 from pipeline.logs.arrow import as_text, distinct, flags, nulls, view
-from pipeline.logs.vocabulary import is_unit, unaccented
+from pipeline.logs.vocabulary import unaccented
 
 _STATE_WORDS = {
     1.0: "on true yes open opened running run started active enabled ein an wahr ja offen auf vrai"
@@ -33,8 +33,8 @@ _GROUPED = {
 }
 _INFINITY = re.compile(r"[-+]?(inf|infinity|∞|1[.,]#inf0*)", re.IGNORECASE)
 _FAULT = re.compile(
-    r"^\W*$|^#|^(nan|na|n/a|null|none|nil)$|bad|err|fail|fault|invalid|time ?out|no data|missing"
-    r"|range|offline|shutdown|scan off|not connect|pt created|fehler",
+    r"^[^\w{}\[\]]*$|^#|^(nan|na|n/a|null|none|nil)$|bad|err|fail|fault|invalid|time ?out"
+    r"|no data|missing|range|offline|shutdown|scan off|not connect|pt created|fehler",
     re.IGNORECASE,
 )
 
@@ -80,25 +80,19 @@ def read_number(cell: str) -> float | None:
     return read_cell(cell, None)[0]
 
 
-def shared_unit(sample: list[str]) -> str:
-    """The unit in a column like `20.5 °C`, if all its numbers carry the same one."""
-    units = set()
-    for cell in sample:
-        if found := re.fullmatch(r"[-+]?\d[\d.,]*\s?(.*)", cell):
-            if not is_unit(found[1]) or found[1] == "-":
-                return ""
-            units.add(found[1])
-    return units.pop() if len(units) == 1 else ""
+def unmistakable(number: str) -> str:
+    """One more digit makes a program's 1.234 a number that no rule takes for a thousand."""
+    return f"{number}0" if number[-4:-3] == "." and number[-3:].isdigit() else number
 
 
-def parse_numbers(column: pa.Array, mark: str | None, unit: str = "") -> Numbers:
+def parse_numbers(column: pa.Array, mark: str | None) -> Numbers:
     if pa.types.is_decimal(column.type):  # the direct cast is off in the last digit
         column = column.cast(pa.string()).cast(pa.float64())
     if is_numeric(column.type):
         values, empty = view(column.cast(pa.float64(), safe=False), np.float64), nulls(column)
         return Numbers(values if empty is None else np.where(empty, np.nan, values), empty)
 
-    cells = _without(as_text(column), unit)
+    cells = as_text(column)
     empty = view(pc.binary_length(cells), np.int32) == 0
     values = np.full(len(cells), np.nan)
     rows = np.flatnonzero(~empty)
@@ -123,13 +117,12 @@ def parse_numbers(column: pa.Array, mark: str | None, unit: str = "") -> Numbers
 class Evidence:
     """What a whole column of text says about itself."""
 
-    unit: str = ""
     cells: Counter[str] = field(default_factory=Counter)  # by the proof that `read_cell` gives
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # mark: first line and cell
     has_prose: bool = False  # text that is not the report of a fault
 
     def observe(self, column: pa.Array, lines: Ints) -> None:
-        cells = _without(as_text(column), self.unit)
+        cells = as_text(column)
         marks = _marks_in(cells)
         if len(marks) == 1 and self.cells[marks]:  # more of what is proven already
             self.cells[marks] += len(cells)
@@ -171,10 +164,6 @@ class Evidence:
                 grouped = self.cells[".?" if proven[0] == "," else ",?"]
                 return proven[0] if grouped <= 20 * whole_file[proven[0]] else None
         return usual if set(self.doubts) <= {usual} else None
-
-
-def _without(cells: pa.Array, unit: str) -> pa.Array:
-    return pc.replace_substring_regex(cells, rf"\s?\Q{unit}\E$", "") if unit else cells
 
 
 def _marks_in(cells: pa.Array) -> str:

@@ -6,7 +6,7 @@ Python can afford to read each of them with care.
 
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -15,13 +15,13 @@ import pyarrow.compute as pc
 from estimator.arrays import Flags, Ints
 from pipeline.logs.arrow import as_text, distinct, flags, view
 from pipeline.logs.cells.date_order import DAY_US, Sighting, settle_order
-from pipeline.logs.cells.dates import CLOCK_PATTERNS, ORDERS, Day, parse_day
+from pipeline.logs.cells.dates import CLOCK_PATTERNS, ORDERS, Day, offset_by_name, parse_day
 from pipeline.logs.cells.numbers import parse_numbers
 from pipeline.logs.cells.times import Stamps, Times, from_timestamps, in_us
+from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.errors import AmbiguousLogError
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.table import Batch, Table, excerpt
-from pipeline.logs.zones import parse_zone
 
 _CLOCK = "\x1f"  # stands where the clock was cut out
 
@@ -60,10 +60,10 @@ class SpelledTimes(Times):
         clock = pc.binary_join_element_wise(*[*parts[3:], "0", "0"][:3], ":")
         return pc.binary_join_element_wise(date, clock, " ")
 
-    def observe(self, batch: Batch) -> Flags | None:
+    def observe(self, batch: Batch) -> Stamps:
         text = self.text(batch)
-        if _iso_stamps(text):
-            return None
+        if stamps := _iso_stamps(text):
+            return stamps
         split = _split(text)
         rows = np.flatnonzero(~split.unreadable)
         rows = rows[np.argsort(split.day_of_row[rows], kind="stable")]
@@ -72,7 +72,7 @@ class SpelledTimes(Times):
             if day is None or not (day.mark or day.zone_name):
                 continue
             example = f"{self._table.place(batch.lines[group[0]])}: {excerpt(str(text[group[0]]))}"
-            if day.zone_name and self._named_offset_us(day.zone_name) is None:
+            if day.zone_name and self._offset(day) is None:
                 raise AmbiguousLogError(
                     f"{example}: {day.zone_name} does not tell the offset from UTC. Give the"
                     " --timezone that goes by that name, such as America/Chicago for CST."
@@ -81,12 +81,14 @@ class SpelledTimes(Times):
                 seen = self._seen.setdefault(Day(day.days, day.mark), Sighting(example, DAY_US, 0))
                 seen.earliest_us = min(seen.earliest_us, int(split.clock_us[group].min()))
                 seen.latest_us = max(seen.latest_us, int(split.clock_us[group].max()))
-        return split.unreadable
+        # Until the order is settled, any that fits will do to tell one day from another.
+        days = np.array([next(filter(None, day.days), 0) if day else 0 for day in split.days])
+        return Stamps(days[split.day_of_row] * DAY_US + split.clock_us, True, split.unreadable)
 
-    def settle(self) -> dict[str, str]:
+    def settle(self, precedents: Precedents) -> dict[str, str]:
         if not self._seen:
             return {}
-        order, grounds = settle_order(self._seen, self._options.day_first)
+        order, grounds = settle_order(self._seen, self._options.day_first, precedents)
         self._order = ORDERS.index(order)
         self._seen.clear()
         return {"dates": f"{order}, {grounds}"}
@@ -106,23 +108,17 @@ class SpelledTimes(Times):
         midnights, local = np.zeros(len(split.days), np.int64), np.zeros(len(split.days), bool)
         for position, day in enumerate(split.days):
             if day is not None:
-                offset_us = self._offset_us(day)
-                midnights[position] = (day.days[self._order] or 0) * DAY_US - (offset_us or 0)
-                local[position] = offset_us is None
+                offset = self._offset(day)
+                offset_us = 0 if offset is None else in_us(offset)
+                midnights[position] = (day.days[self._order] or 0) * DAY_US - offset_us
+                local[position] = offset is None
         rows = split.day_of_row
         return Stamps(midnights[rows] + split.clock_us, local[rows], split.unreadable)
 
-    def _offset_us(self, day: Day) -> int | None:
+    def _offset(self, day: Day) -> timedelta | None:
         if day.zone_name:
-            return self._named_offset_us(day.zone_name)
-        return None if day.offset is None else in_us(day.offset)
-
-    def _named_offset_us(self, abbreviation: str) -> int | None:
-        zone = parse_zone(self._options.timezone or "UTC")
-        for season in (datetime(2025, 1, 15, tzinfo=zone), datetime(2025, 7, 15, tzinfo=zone)):
-            if season.tzname() == abbreviation and (offset := season.utcoffset()) is not None:
-                return in_us(offset)
-        return None
+            return offset_by_name(day.zone_name, self._options.timezone)
+        return day.offset
 
 
 def _iso_stamps(text: pa.Array) -> Stamps | None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from statistics import median
 
 import numpy as np
@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimator.arrays import Flags, Ints
-from pipeline.logs.arrow import as_text, flags, nulls, view
+from pipeline.logs.arrow import as_text, nulls, view
 from pipeline.logs.cells.numbers import parse_numbers, read_number
+from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.table import Batch
 
 _SECOND_US = 1_000_000
@@ -31,15 +32,17 @@ class Times(ABC):
 
     columns: tuple[int, ...]
     needs_survey = False
+    zone_column: int | None = None  # the one among them that gives the zone
+    zone_name: str | None = None  # such as Europe/Berlin, if that column holds one
 
     @abstractmethod
     def parse(self, batch: Batch) -> Stamps: ...
 
-    def observe(self, batch: Batch) -> Flags | None:
-        """Take note of a batch before any is parsed. Returns the rows with no readable time."""
-        return self.parse(batch).unreadable
+    def observe(self, batch: Batch) -> Stamps:
+        """Take note of a batch before any is parsed. The times that it returns are provisional."""
+        return self.parse(batch)
 
-    def settle(self) -> dict[str, str]:
+    def settle(self, precedents: Precedents) -> dict[str, str]:
         """Decide what the observed batches left open, and say what was decided."""
         return {}
 
@@ -100,7 +103,7 @@ class CountedTimes(Times):
     def __init__(self, column: int, count: Count, *, inferred: bool) -> None:
         self.columns, self._count, self._inferred = (column,), count, inferred
 
-    def settle(self) -> dict[str, str]:
+    def settle(self, precedents: Precedents) -> dict[str, str]:
         return {"times": self._count.meaning}
 
     def parse(self, batch: Batch) -> Stamps:
@@ -133,32 +136,6 @@ def _serials_to_us(days: np.ndarray) -> Ints:
     seconds = np.rint(days * 86_400)
     rounded = np.any([np.round(seconds / 86_400, digits) == days for digits in range(5, 9)], axis=0)
     return np.where(rounded, seconds * 1000, np.rint(days * 86_400_000)).astype(np.int64) * 1000
-
-
-class FormattedTimes(Times):
-    """Text in the user's own strptime format."""
-
-    needs_survey = True
-
-    def __init__(self, columns: tuple[int, ...], time_format: str) -> None:
-        self.columns, self._format = columns, time_format
-
-    def parse(self, batch: Batch) -> Stamps:
-        import pandas as pd
-
-        text = self.text(batch).to_pandas()
-        parsed = pd.to_datetime(text, format=self._format, errors="coerce", utc=True)
-        column = pa.array(parsed.dt.as_unit("us"))
-        local = "%z" not in self._format.lower()
-        return Stamps(view(column, np.int64), local, flags(column.is_null()))
-
-
-def fits_format(cell: str, time_format: str) -> bool:
-    try:
-        datetime.strptime(cell, time_format)
-    except ValueError:
-        return False
-    return True
 
 
 def in_us(duration: timedelta) -> int:

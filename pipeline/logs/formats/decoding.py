@@ -5,11 +5,11 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import BinaryIO
+from collections.abc import Iterator
+from typing import IO
 
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError, readable
+from pipeline.logs.formats.content import Content
 from pipeline.logs.limits import MAX_LINE_CHARACTERS
 
 _PROBE_BYTES = 1 << 21
@@ -36,12 +36,15 @@ codecs.register_error("truetag-cp1252", _as_cp1252)
 class Text:
     """The first `size` bytes of a file, so that every pass sees the same while the file grows."""
 
-    def __init__(
-        self, path: Path, opener: Callable[[], BinaryIO], size: int, encoding: str | None
-    ) -> None:
-        self._path, self._opener, self._size = path, opener, size
+    def __init__(self, content: Content, encoding: str | None) -> None:
+        self._path, self._opener, self._size = content.path, content.open, content.size
         self.encoding, self.encoding_grounds = self._choose_encoding(encoding)
         self.script_is_guessed = not encoding and self.encoding in _OTHER_SCRIPTS
+
+    def opening(self) -> str:
+        """The first few hundred characters, which need not end a line."""
+        encoding = "utf-8" if self.encoding == _WESTERN else self.encoding
+        return _cleaned(next(self._chunks(1024)).decode(encoding, "replace"))
 
     def blocks(self, size: int) -> Iterator[str]:
         """Lines ending in a line feed. Only the last block may lack one, and is then one line."""
@@ -86,7 +89,7 @@ class Text:
                     yield file.read(min(size, self._size - start))
         yield b""
 
-    def _unpacked(self, file: BinaryIO, size: int) -> Iterator[bytes]:
+    def _unpacked(self, file: IO[bytes], size: int) -> Iterator[bytes]:
         try:
             with gzip.open(file) as unpacked:
                 yield from iter(lambda: unpacked.read(size), b"")
@@ -110,7 +113,8 @@ class Text:
                 return encoding, ""
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:
             raise CorruptLogError(
-                f"{self._path}: neither text, Parquet nor xlsx. Export the log as one of those."
+                f"{self._path}: neither text, Parquet, a workbook nor a zip archive. Export the"
+                " log as one of those."
             )
         if given and not head.startswith(codecs.BOM_UTF8):
             if codecs.lookup(given).name.startswith(("utf-16", "utf-32")):
@@ -144,6 +148,12 @@ def _legacy_encoding(chunk: bytes) -> str:
 
 
 def _cleaned(text: str) -> str:
-    if "\0" in text:  # a power cut leaves zeros, in the middle of a number as likely as not
+    if "\0" in text:
+        text = re.sub(
+            r'(?<!\0)\0{1,255}(?="?[,;\t|])', "", text
+        )  # the padding of a fixed-width cell
+        # A power cut leaves zeros, in the middle of a number as likely as not.
         text = re.sub("\0+", f"{DAMAGED}\n", text)
+    if "\x1b" in text:  # colours, in a log that was captured from a terminal
+        text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     return text.replace("\ufeff", "").replace("\x1a", "")

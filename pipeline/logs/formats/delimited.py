@@ -46,6 +46,7 @@ class DelimitedTable(Table):
             return
         self._heading, self.has_rows = heading, True
         self.names, self.groups = heading.names, heading.groups
+        self.subheadings = heading.subheadings
         # By this name a second row of names is known.
         self._time_name = next(
             (n.lower() for n in self.names if len(n) > 1 and is_time_word(n)), ""
@@ -57,6 +58,9 @@ class DelimitedTable(Table):
         self.facts["format"] = (
             f"text with {SEPARATORS[heading.separator]}, {text.encoding}{text.encoding_grounds}"
         )
+        width, separator = len(self.names), heading.separator
+        if any(any(c[width:]) and not is_misshapen(c, width, separator) for c in heading.sample):
+            self.facts["ignored text"] = "whatever stands to the right of the last name"
         if heading.first_line > 1:
             self.facts["first row"] = f"{self.row_word} {heading.first_line + 1}"
 

@@ -7,9 +7,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeline.logs.cells.dates import read_stamp
+from pipeline.logs.cells.formatted_times import fits_format
 from pipeline.logs.cells.numbers import read_number
-from pipeline.logs.cells.times import fits_format
-from pipeline.logs.formats.fields import SEPARATORS, SPACES, cell_at, split_line
+from pipeline.logs.formats.fields import (
+    SEPARATORS,
+    SPACES,
+    cell_at,
+    split_line,
+    with_cells_unbroken,
+)
 from pipeline.logs.vocabulary import is_time_word
 
 _LINES_UNDER_NAMES = 30  # units, descriptions and the like
@@ -39,6 +45,7 @@ def find_first_row(lines: list[str], time_format: str | None) -> FirstRow | None
             return True
         return not cell.isdigit() and read_stamp(cell) is not None
 
+    lines = with_cells_unbroken(lines)
     marks = [separator for separator in SEPARATORS if separator != SPACES]
     return (
         _under_time_name(lines, marks, is_date)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from pipeline.logs.cells.dates import read_stamp
 from pipeline.logs.errors import CorruptLogError
-from pipeline.logs.formats.fields import SEPARATORS, cell_at, is_misshapen, records
+from pipeline.logs.formats.fields import SEPARATORS, SPACES, cell_at, is_misshapen, records
 from pipeline.logs.formats.first_row import FirstRow, find_first_row, is_digits
 from pipeline.logs.limits import MAX_COLUMNS, MAX_HEADER_LINES
 from pipeline.logs.table import SAMPLE_ROWS, excerpt
-from pipeline.logs.vocabulary import TAG_WORDS, is_annotation, is_time_word, word
+from pipeline.logs.vocabulary import TAG_WORDS, is_annotation, is_time_word, is_unit, word
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Heading:
     first_line: int  # of the data, counted from 0
     names: list[str]  # one for each column
     groups: list[str]
+    subheadings: list[list[str]]  # the rows between the names and the data
     row_width: int  # cells in a usual row, empty ones at its end included
     sample: list[list[str]]
     short_rows: bool  # whether the export leaves out the empty cells at a row's end
@@ -62,14 +63,12 @@ def _read_heading(lines: list[str], first: FirstRow, path: Path) -> Heading:
     best = _row_of_names(above, anchor, row_width)
     if best is None:
         return Heading(
-            separator, first.line, [""] * row_width, [], row_width, sample, short_rows=False
+            separator, first.line, [""] * row_width, [], [], row_width, sample, short_rows=False
         )
 
-    names = _names(above, best, anchor)
-    if len(names) == row_width - 1 and _lacks_index_name(names, anchor, sample[0]):
-        names = ["", *names]
-    if _filled_width(names) > row_width == sum(map(bool, names)):  # lined up with extra tabs
-        names = list(filter(None, names))
+    names = _aligned(_names(above, best, anchor), anchor, row_width, sample[0])
+    if _filled_width(names) > max(map(len, sample)):
+        _refuse_split_names(lines, top[best][0], names, separator, row_width, path)
     misfits = [(at, cells) for at, cells in data if is_misshapen(cells, len(names), separator)]
     if 2 * len(misfits) > len(data):
         position, cells = misfits[0]
@@ -83,7 +82,35 @@ def _read_heading(lines: list[str], first: FirstRow, path: Path) -> Heading:
     named_width = _filled_width(names)
     short = sum(len(cells) < named_width for cells in sample)
     short_rows = short > 2 and 20 * short > len(data)
-    return Heading(separator, start, names, _groups(above, best), row_width, sample, short_rows)
+    below = [cells for at, cells in top[best + 1 :] if at < start and len(cells) >= named_width - 1]
+    groups = _groups(above, best)
+    return Heading(separator, start, names, groups, below, row_width, sample, short_rows)
+
+
+def _aligned(names: list[str], anchor: int, row_width: int, first_row: list[str]) -> list[str]:
+    if len(names) == row_width - 1 and _lacks_index_name(names, anchor, first_row):
+        return ["", *names]
+    is_padded = _filled_width(names) > row_width == sum(map(bool, names))  # with extra tabs
+    # If the time has its name above it, an empty name to its left is a column, such as `#`.
+    is_in_place = is_time_word(cell_at(names, anchor)) and not all(names[:anchor])
+    return list(filter(None, names)) if is_padded and not is_in_place else names
+
+
+def _refuse_split_names(
+    lines: list[str], line: int, names: list[str], separator: str, row_width: int, path: Path
+) -> None:
+    """More names than any row has cells: either empty cells are left out, or a name was cut."""
+    pieces = re.sub(r'"[^"]*"', "name", lines[line]).split(separator)[1:]
+    indented = [piece for piece in pieces if piece.startswith(" ") and piece.strip()]
+    units = [name for name in names if is_unit(name) and not name.isalnum()]
+    cut_off = (indented if len(indented) < sum(map(bool, pieces)) else []) or units
+    if cut_off and separator != SPACES:
+        raise CorruptLogError(
+            f"{path}, line {line + 1}: {_filled_width(names)} names stand above rows of {row_width}"
+            f" cells. It seems that some names contain {SEPARATORS[separator]}, as before"
+            f" {excerpt(cut_off[0].strip())}, so that the names do not line up with the columns."
+            " Put those names in double quotes, or export the log with another separator."
+        )
 
 
 def _row_of_names(above: list[list[str]], anchor: int, width: int) -> int | None:

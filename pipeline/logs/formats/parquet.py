@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +10,7 @@ import pyarrow.parquet as pq
 
 from pipeline.logs.arrow import as_text
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
+from pipeline.logs.formats.content import Content
 from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
 
 MAGIC = b"PAR1"
@@ -21,9 +21,10 @@ _FEWEST_ROWS = 1 << 13
 
 
 class ParquetTable(Table):
-    def __init__(self, path: Path) -> None:
-        self.path, self.facts = path, {"format": "Parquet"}
-        with path.open("rb") as file:
+    def __init__(self, content: Content) -> None:
+        path = self.path = content.path
+        self._content, self.facts = content, {"format": "Parquet"}
+        with content.open() as file:
             file.seek(-len(MAGIC), 2)
             if file.read() != MAGIC or file.tell() == len(MAGIC):
                 raise IncompleteLogError(
@@ -92,7 +93,7 @@ class ParquetTable(Table):
         try:
             # Without these two settings Arrow holds the whole file, or a whole row group.
             with pq.ParquetFile(
-                self.path,
+                self._content.seekable(),
                 pre_buffer=False,
                 buffer_size=1 << 20,
                 coerce_int96_timestamp_unit="us",

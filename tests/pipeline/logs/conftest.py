@@ -1,8 +1,19 @@
+import os
+from types import SimpleNamespace
+
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
+
+
+def with_times(text):
+    """@1, @2 and so on stand for 2026-10-24 22:01, 22:02 and so on."""
+    for minute in range(10):
+        text = text.replace(f"@{minute}", f"2026-10-24 22:0{minute}:00")
+    return text
 
 
 class Read:
@@ -38,14 +49,39 @@ def read_file():
 
 @pytest.fixture
 def read(tmp_path):
-    """Read text or bytes. @1, @2 and so on stand for 2026-10-24 22:01, 22:02 and so on."""
+    """Read text or bytes."""
 
     def read_content(content, name="log.csv", **options):
         if isinstance(content, str):
-            for minute in range(10):
-                content = content.replace(f"@{minute}", f"2026-10-24 22:0{minute}:00")
-            content = content.encode()
+            content = with_times(content).encode()
         (tmp_path / name).write_bytes(content)
         return Read(tmp_path / name, **options)
 
     return read_content
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text files into a folder, in order and a minute apart. Returns the folder."""
+
+    def write_files(files):
+        (folder := tmp_path / "logs").mkdir(exist_ok=True)
+        for minute, (name, text) in enumerate(files.items()):
+            (folder / name).write_text(with_times(text), encoding="utf-8")
+            os.utime(folder / name, (0, 1_700_000_000 + 60 * minute))
+        return folder
+
+    return write_files
+
+
+@pytest.fixture
+def imported(truetag, tmp_path):
+    """Run `truetag import`, which must succeed."""
+
+    def run(*arguments):
+        result = truetag("import", *arguments, "-o", tmp_path / "imported.parquet")
+        assert result.code == 0, result.err
+        values = pq.read_table(tmp_path / "imported.parquet").to_pydict()
+        return SimpleNamespace(times=values.pop("time"), values=values, said=result.out)
+
+    return run

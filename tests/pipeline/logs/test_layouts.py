@@ -61,6 +61,10 @@ SAME_LOG = {
     "a row commented out": "time,A1,B2\n# @0,9,9\n" + ROWS + "# @3,9,9\n",
     "long, no names, epochs": "A1,1792879260,1.5\nB2,1792879260,10\n"
     "A1,1792879320,2.5\nB2,1792879320,20\n",
+    "remarks past the last name": "time,A1,B2\n@1,1.5,10,Logger launched\n@2,2.5,20\n",
+    "long, padded with NUL": "Tag,Time,Value\n" + LONG.replace("A1", "A1\0\0"),
+    "long, a column for each type": "name,time,dbl_v,long_v\n"
+    "A1,@1,1.5,NULL\nB2,@1,NULL,10\nA1,@2,2.5,NULL\nB2,@2,NULL,20\n",
     "long": "Tag,Time,Value\n" + LONG,
     "long, no names": LONG,
     "long, German": "Messstelle,Zeitstempel,Messwert\n" + LONG,
@@ -129,6 +133,35 @@ def test_influx_series_of_one_field_are_kept_apart(read):
     assert log.values == {"east.temp": [1], "west.temp": [2]}
 
 
+def test_a_column_called_hash_moves_no_names(read):
+    log = read(
+        "#,Date,Time,A1,B2,End Of File\n1,2026-10-24,22:01,1.5,10\n2,2026-10-24,22:02,2.5,20\n"
+    )
+    assert log.values == BOTH | {"End Of File": []}
+
+
+@pytest.mark.parametrize("row", ["{tag},@{at},{at}", "7,{tag},@{at},{at}"])
+def test_a_line_break_in_the_first_row_s_tag(read, row):
+    names = "n," * row.startswith("7") + "tag,time,value\n"
+    rows = (row.format(tag='"Inlet\nflow"', at=at) + "\n" for at in (1, 2))
+    assert read(names + "".join(rows)).values == {"Inlet flow": [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("below", "tags"),
+    [(",Avg,Max", ["A1.Avg", "A1.Max"]), (",bar,psi", ["A1 [bar]", "A1 [psi]"])],
+)
+def test_equal_names_take_the_row_below(read, below, tags):
+    log = read(f"time,A1,A1\n{below}\n@1,1,2\n").log
+    assert list(log.tags) == tags
+    assert log.has(["A1 (column 3)"]) == [True]
+
+
+def test_some_tags_may_have_their_values_in_a_column_of_any_name(read):
+    rows = "".join(f"A1,@{at},{at}.5,\nB2,@{at},,{at}\n" for at in range(3))
+    assert read(f"tag,time,value,Zahl\n{rows}").values == {"A1": [0.5, 1.5, 2.5], "B2": [0, 1, 2]}
+
+
 def test_numbered_tags(read):
     assert read("tagid,time,value\n7,@1,1.5\n8,@1,10\n").values == {"7": [1.5], "8": [10]}
 
@@ -178,6 +211,8 @@ def test_two_times_of_equal_standing_need_the_flag(read):
         ("time,A1,B2\n@1,1,2\n\nTIME,B2,A1\n@2,2,1\n", "line 4: a second table"),
         ("Tag: A1\nTime,Value\n@1,1\nTag: B2\nTime,Value\n@1,2\n", "line 5: a second table"),
         ("time,A1,B2\n@1,1,5,10\n@2,2,5,20\n", "line 2: 4 cells under 3 names"),
+        ("time,A1,B2\n@1,1,5,Bad\n@2,2,5,Bad\n", "line 2: 4 cells under 3 names"),
+        ("time,A1,°C,B2,m3/h\n@1,1,2\n@2,1,2\n", "line 1: 5 names.*contain commas"),
         ("time,note,who\n@1,valve,Ann\n@2,lunch,Ann\n", "no column of numbers"),
         ("tag,@1,@2,@3\nA1,1,2,3\n", "run across the page"),
         ("Dear all,\nthe log is attached.\n", "found no row with a time"),

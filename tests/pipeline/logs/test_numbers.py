@@ -78,6 +78,18 @@ def test_a_unit_in_every_cell(read):
     assert read(log_of(["20,5 °C", "21 °C", "Bad"])).values == {"A": [20.5, 21, None]}
 
 
+def test_multiples_of_a_unit_are_converted_and_other_units_are_bad(read):
+    cells = ["950 mbar"] * 300 + ["1,005 bar", "0", "14,5 psi"]
+    log = read(log_of(cells))
+    assert log.values["A"][-4:] == [0.95, 1.005, 0, None]
+    assert log.notes.facts["units"] == "'A' in bar"
+
+
+def test_each_tag_of_a_long_file_keeps_its_own_unit(read):
+    log = read("tag,time,value\nA,@1,20 mbar\nB,@1,3 bar\nC,@1,7 °C\nB,@2,950 mbar\n")
+    assert log.values == {"A": [20], "B": [3, 0.95], "C": [7]}
+
+
 def test_a_sentinel_is_a_reading_until_it_is_declared(read):
     assert read(log_of(["-9999", "1"])).values == {"A": [-9999, 1]}
     log = read(log_of(["-9999", "1"]), missing_values=(-9999,))

@@ -151,6 +151,60 @@ def test_a_file_may_name_its_own_zone(read):
     assert read(windows, timezone="Europe/Berlin").times == ["2026-10-24T20:00"]
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "options", "times"),
+    [
+        ("tz_cd", "EDT EST", {}, "05:30 06:30"),
+        ("", "CEST CET", {}, "23:30 00:30"),
+        ("UTC offset", "+05:30 -4", {}, "20:00 05:30"),
+        ("Time zone", "CDT CST", {"timezone": "America/Chicago"}, "06:30 07:30"),
+        ("timezone", "America/New_York America/New_York", {}, "05:30 06:30"),
+    ],
+)
+def test_a_column_may_give_the_zone(read, name, cells, options, times):
+    rows = "".join(f"2026-11-01 01:30,{cell},{at}\n" for at, cell in enumerate(cells.split()))
+    log = read(f"time,{name},A\n{rows}", **options)
+    assert [(time[-5:], value) for time, value in log.series["A"]] == [
+        (time, at) for at, time in enumerate(times.split())
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,tz,A\n@1,CST,1\n",
+        "time,timezone,A\n@1,UTC,1\n@2,,2\n",
+        "time,utc_offset,A\n@1,-300,1\n",
+        "time,timezone,A\n@1,Asia/Tokyo,1\n@2,Europe/Paris,2\n",
+        "Time Zone\t-300\ntime\tA\n@1\t1\n",
+        "YREC\nTime Zone\t60\nDST\tOn\ntime\tA\n@1\t1\n",
+    ],
+)
+def test_a_zone_that_gives_no_offset_needs_the_flag(read, text):
+    with pytest.raises(AmbiguousLogError, match="--timezone"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("cell", "time_format", "time"),
+    [
+        ("2026 73 5", "%Y %j %H%M", "2026-03-14T00:05"),
+        ("2026 73 130", "%Y %j %H%M", "2026-03-14T01:30"),
+        ("2026 73 2400", "%Y %j %H%M", "2026-03-15T00:00"),
+        ("90112-1015", "%y%m%d-%H%M%S", "2009-01-12T00:10:15"),
+    ],
+)
+def test_packed_numbers_that_lost_their_leading_zeros(read, cell, time_format, time):
+    assert read(log_of([cell]), time_format=time_format).times == [time]
+
+
+@pytest.mark.parametrize(
+    ("name", "month"), [("M?r", 3), ("M\ufffdrz", 3), ("dÃ©c.", 12), ("f‚vr.", 2), ("ao??t", 8)]
+)
+def test_a_month_whose_accent_was_damaged(read, name, month):
+    assert read(log_of([f"05-{name}-2026 10:00"])).times == [f"2026-{month:02}-05T10:00"]
+
+
 def test_an_unreadable_time_is_counted(read):
     log = read(log_of(["24.10.2026 10:00", "31.02.2026 10:00", "24.10.2026 10:61", "@1", "@2"]))
     assert log.values == {"A": [0, 3, 4]}

@@ -7,25 +7,29 @@ from itertools import pairwise
 import pyarrow as pa
 
 from pipeline.logs.cells.dates import read_stamp
+from pipeline.logs.cells.formatted_times import FormattedTimes
 from pipeline.logs.cells.local_time import zone_in_name
 from pipeline.logs.cells.numbers import read_number
 from pipeline.logs.cells.spelled_times import SpelledTimes
 from pipeline.logs.cells.times import (
     COUNTS,
     CountedTimes,
-    FormattedTimes,
     Times,
     TypedTimes,
     plausible_count,
 )
-from pipeline.logs.columns import Columns, Kind
+from pipeline.logs.cells.zoned_times import ZonedTimes, is_zone
 from pipeline.logs.errors import AmbiguousLogError
+from pipeline.logs.layout.columns import Columns, Kind
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.table import excerpt
-from pipeline.logs.tags import match_tags
 from pipeline.logs.vocabulary import CALENDAR_WORDS, MILLISECOND_WORDS, is_time_word
 
 Parts = tuple[int, ...]  # the columns that together give one time
+_ZONE_WORD = re.compile(
+    r"(tz|timezone|zeitzone|fuseauhoraire|zonahoraria|fusoorario)(cd|code|name|id|offset)?"
+    r"|(utc|gmt)offset"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,26 @@ def find_time_columns(columns: Columns, options: ReadOptions) -> TimeColumns:
     return TimeColumns(chosen, taken.union(*chosen))
 
 
-def time_reader(columns: Columns, parts: Parts, options: ReadOptions) -> Times:
+def time_reader(columns: Columns, parts: Parts, others: list[int], options: ReadOptions) -> Times:
+    """`others` are the columns among which one may give the zone."""
+    clock = _clock_reader(columns, parts, options)
+    zone = next((at for at in others if _gives_zone(columns, at, max(clock.columns))), None)
+    if zone is None or zone_in_name(" ".join(columns.names[at] for at in parts)):
+        return clock
+    return ZonedTimes(columns.table, clock, zone, options.timezone)
+
+
+def _gives_zone(columns: Columns, column: int, last_time_column: int) -> bool:
+    name, kind = columns.words[column], columns.kinds[column]
+    if _ZONE_WORD.fullmatch(name):  # though TZ may be a temperature
+        return kind in (Kind.TEXT, Kind.CLOCK) or (kind is Kind.NUMBER and name != "tz")
+    if kind is not Kind.TEXT or not all(map(is_zone, cells := set(columns.sample(column)))):
+        return False
+    # Further from the time, EST may be an estimate and WEST a part of the plant.
+    return column == last_time_column + 1 or not cells <= {"EST", "WEST", "WET"}
+
+
+def _clock_reader(columns: Columns, parts: Parts, options: ReadOptions) -> Times:
     first, time_format = parts[0], options.time_format
     if len(parts) == 1 and pa.types.is_timestamp(columns.table.types[first]):
         return TypedTimes(first)
@@ -130,13 +153,7 @@ def _calendar(columns: Columns, dates: list[Parts]) -> list[Parts]:
 
 def _named(columns: Columns, name: str, candidates: list[Parts]) -> Parts:
     wanted = [name] if name in columns.names else name.split("+")
-    found = match_tags(wanted, columns.names, columns.table.path)
-    parts = tuple(column for column in found if column is not None)
-    if len(parts) < len(found):
-        raise AmbiguousLogError(
-            f"{columns.table.path}: has no column {name!r}. Give --time-column one of"
-            f" {columns.listing(range(len(columns.names)))}."
-        )
+    parts = tuple(columns.named(part, "--time-column") for part in wanted)
     return next((whole for whole in candidates if set(parts) <= set(whole)), parts)
 
 

@@ -1,5 +1,6 @@
 """What each column of a table holds, judging by its type, its name and its first cells."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -8,11 +9,16 @@ from functools import cache
 import pyarrow as pa
 
 from pipeline.logs.cells.dates import is_clock, read_stamp
-from pipeline.logs.cells.numbers import is_numeric, read_number, shared_unit
+from pipeline.logs.cells.numbers import is_numeric, read_number
+from pipeline.logs.cells.quantities import has_units, without_units
+from pipeline.logs.errors import AmbiguousLogError
+from pipeline.logs.options import NO_COLUMN
 from pipeline.logs.table import Table, excerpt
+from pipeline.logs.tags import match_tags
 from pipeline.logs.vocabulary import is_time_word, word
 
 _JUDGED_CELLS = 12
+_WHOLE = re.compile(r"-?\d+([.,]0+)?")
 
 
 class Kind(Enum):
@@ -44,6 +50,33 @@ class Columns:
         ]
         return ", ".join(shown) + (f" and {len(columns) - 8} more" if columns[8:] else "")
 
+    def named(self, name: str, flag: str) -> int:
+        """The column that a flag's value names: by its name, or as `column 3`."""
+        [found] = match_tags([name], self.names, self.table.path)
+        if found is None and (counted := re.fullmatch(r"(?i)\s*column[ _]?([0-9]{1,9})\s*", name)):
+            found = int(counted[1]) - 1
+        if found is None or not 0 <= found < len(self.names):
+            raise AmbiguousLogError(
+                f"{self.table.path}: has no column {name!r}. Give {flag} one of"
+                f" {self.listing(range(len(self.names)))}."
+            )
+        return found
+
+    def given(self, names: Sequence[str], flag: str) -> list[int] | None:
+        """The columns that a repeatable flag names. None if the flag is not given."""
+        if not names:
+            return None
+        return [self.named(name, flag) for name in names if name != NO_COLUMN or name in self.names]
+
+    def is_float(self, column: int) -> bool:
+        """Whether the format stores it as fractions. Such a column seldom holds codes."""
+        return pa.types.is_floating(self.table.types[column])
+
+    def is_whole(self, column: int) -> bool:
+        """Whether the first cells are whole numbers, as codes and serial numbers are."""
+        cells = set(self.sample(column)) - {""}
+        return bool(cells) and all(map(_WHOLE.fullmatch, cells))
+
     def _kind(self, column: int) -> Kind:
         kind = self.table.types[column]
         if pa.types.is_timestamp(kind):
@@ -56,8 +89,9 @@ class Columns:
             return Kind.OTHER
         cells = [cell for cell in self.sample(column) if cell]
         cells = cells[:: max(len(cells) // _JUDGED_CELLS, 1)]
-        unit = shared_unit(cells)
-        seen = Counter(self._cell_kind(cell.removesuffix(unit).strip(), column) for cell in cells)
+        if has_units(cells):
+            cells = without_units(pa.array(cells))[0].to_pylist()
+        seen = Counter(self._cell_kind(cell, column) for cell in cells)
         if 3 * (seen[Kind.STAMP] + seen[Kind.DATE]) > len(cells):
             return Kind.STAMP if seen[Kind.STAMP] else Kind.DATE
         if 3 * seen[Kind.CLOCK] > len(cells):

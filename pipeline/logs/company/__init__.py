@@ -1,0 +1,1 @@
+"""Files that are read together, by one command or into one database, and explain each other."""
