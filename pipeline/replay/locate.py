@@ -11,9 +11,8 @@ from typing import Literal
 import numpy as np
 
 from estimator.errors import InputError
-from pipeline.intake.source import Source, file_hash, file_rows
+from pipeline.intake.source import Source, file_hash, file_rows, refuse_if_read_otherwise
 from pipeline.logs.find import find_logs
-from pipeline.logs.reader import open_log
 from pipeline.replay.edits import first_edit
 from pipeline.replay.record import EvidenceError, RunRecord
 from pipeline.store.connection import reading
@@ -41,7 +40,7 @@ class LogFinder:
         self._latest = {s.source.path: s.source for s in record.history.sources.values()}
         self._found: dict[tuple[Path, str], FoundLog] = {}
         self._hash = cache(file_hash)
-        self._span = cache(lambda path, options: open_log(path, options).span())
+        self._span = cache(lambda path: self._latest[path].open(path).span())
         self.edits: dict[Path, str] = {}  # logs that were edited, though an original was found
         self._named: dict[str, list[Path]] = defaultdict(list)
         for path in self._offered:
@@ -64,6 +63,7 @@ class LogFinder:
 
     def _search(self, source: Source) -> tuple[Path, Condition]:
         if path := self._with_hash(source):
+            refuse_if_read_otherwise(source, path)
             return path, "unchanged" if _size(path) == source.size else "appended to"
         successor = self._with_hash(self._latest[source.path])
         path = successor or next(filter(_size, self._namesakes(source)), None)
@@ -75,7 +75,7 @@ class LogFinder:
         # Parquet and spreadsheets cannot grow without being written anew.
         try:
             change = self._first_change(source, path)
-            span = open_log(path, source.options).span()
+            span = source.open(path).span()
         except InputError:
             change, span = "It can no longer be read.", None
         if change is None and span and span[1] > source.last_us:
@@ -89,7 +89,7 @@ class LogFinder:
     def _look_for_edits(self, source: Source, original: Path) -> None:
         """A copy elsewhere does not vouch for the file that everyone else will read."""
         with suppress(InputError, OSError):  # what is there now is no log, or nothing
-            span = self._span(source.path, source.options)
+            span = self._span(source.path)
             if not span or span[0] > source.last_us or span[1] < source.first_us:
                 return
             if edit := first_edit(source, original):

@@ -8,11 +8,14 @@ from pathlib import Path
 from estimator.errors import InputError
 from pipeline.intake.grid import Grid
 from pipeline.intake.load import reader_complaint, require_tags
+from pipeline.intake.namesakes import refuse_namesakes
 from pipeline.intake.period import is_slower, period_complaint
 from pipeline.intake.source import Source, file_hash, survey
+from pipeline.logs.company.visits import Company, Visit
 from pipeline.logs.errors import AmbiguousLogError, IncompleteLogError
 from pipeline.logs.find import find_logs
 from pipeline.logs.options import ReadOptions
+from pipeline.run.company import earlier_logs
 from pipeline.run.overlap import compare_with_history
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.watermark import is_recent
@@ -61,12 +64,15 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     options |= dict.fromkeys(paths, request.options)
     changes = _Changes()
     due = [p for p in options if _is_due(p, known.get(str(p)), options[p], request, changes)]
-    for done, path in enumerate(due):
-        watcher.progress("Reading files", done, len(due))
-        _look_at(path, known.get(str(path)), options[path], request, grid, changes)
-        watcher.progress("Reading files", done + 1, len(due))
+    company, latest = earlier_logs(request.db, grid) if due else (Company(), [])
+    for done, visit in enumerate(company.visits(due), 1):
+        watcher.progress("Reading files", min(done, len(due)) - 1, len(due))
+        with visit:
+            _look_at(visit, known.get(str(visit.path)), options[visit.path], request, grid, changes)
+        watcher.progress("Reading files", min(done, len(due)), len(due))
 
     fresh = [a.source for a in changes.arrivals if a.source and a.status not in UNUSABLE]
+    refuse_namesakes(fresh, latest)
     if point.next_us == bank.since_us:  # the bank has not had a sample yet
         unchanged = [s.source for s in waiting if s.source_id not in changes.statuses]
         _check_first_logs(request, grid, changes, [*unchanged, *fresh])
@@ -135,13 +141,14 @@ def _is_due(
 
 
 def _look_at(
-    path: Path,
+    visit: Visit,
     known: KnownFile | None,
     options: ReadOptions,
     request: RunRequest,
     grid: Grid,
     into: _Changes,
 ) -> None:
+    path = visit.path
     arrival = Arrival(path, 0, 0, options, SourceStatus.CORRUPT)
     try:
         stat = path.stat()
@@ -152,7 +159,8 @@ def _look_at(
         pass
     growing = is_recent(arrival.modified_ns, request.wait_us)
     try:
-        arrival = _readable(survey(path, options, grid.tags, growing=growing), known, request, grid)
+        source = survey(path, options, grid.tags, growing=growing, precedents=visit.precedents)
+        arrival = _readable(source, known, request, grid)
     except IncompleteLogError as error:
         arrival.problem = str(error)
         arrival.status = SourceStatus.INCOMPLETE if growing else SourceStatus.CORRUPT

@@ -101,6 +101,12 @@ def recent_sources(db: DuckDBPyConnection, since_us: int | None) -> list[StoredS
     return _sources(db, f"status = 'waiting' {reaching}")
 
 
+def settled_by_sources(db: DuckDBPyConnection) -> list[dict[str, str]]:
+    """What files have shown about the way their export writes dates, numbers and flags."""
+    rows = db.execute("SELECT DISTINCT json_extract(notes, '$.settled')::VARCHAR FROM sources")
+    return [json.loads(settled) for (settled,) in rows.fetchall() if settled]
+
+
 def add_arrivals(db: DuckDBPyConnection, run_id: int, arrivals: Sequence[Arrival]) -> None:
     [(last_id,)] = db.execute("SELECT coalesce(max(source_id), 0) FROM sources").fetchall()
     rows = [
