@@ -15,6 +15,7 @@ from estimator.errors import InputError
 # 1: release 0.1.0. It is kept only to reproduce what that release stored.
 # 2: the start-up bound covers states that an observer cannot see, `clear` needs every sensor
 #    present to have been tested, and a new bank's first window starts where the last one ended.
+#    It also gives each window's reported and expected readings, and keeps findings.
 VERSION = 2
 
 Constants = TypeVar("Constants", bound=tuple)

@@ -1,6 +1,6 @@
 """The centre of the product: (bank, state, chunk) → (state, estimates, verdicts).
 
-chunk → windows → secure estimate → detector → incidents
+chunk → windows → secure estimate → detector → findings and incidents
 """
 
 import numpy as np
@@ -8,16 +8,21 @@ import numpy as np
 from estimator.bank import Bank
 from estimator.detectors.interface import Observed, observe
 from estimator.detectors.registry import detector_of
+from estimator.incidents.actions import Actions
+from estimator.incidents.findings import Closed, accept_findings, follow_findings
 from estimator.incidents.hysteresis import HysteresisRule
+from estimator.incidents.kinds import KindsRule
 from estimator.incidents.ledger import enter
 from estimator.incidents.suspects import rank_suspects
-from estimator.samples import Chunk, Estimates, Verdicts
+from estimator.samples import NOTE, Chunk, Estimates, Reconstruction, Verdicts
 from estimator.state import State
 from estimator.windows import SUFFICIENT
 
+_NO_ACTIONS = Actions()
+
 
 def step(
-    bank: Bank, state: State, chunk: Chunk, *, trace: bool = False
+    bank: Bank, state: State, chunk: Chunk, actions: Actions = _NO_ACTIONS, *, trace: bool = False
 ) -> tuple[State, Estimates, Verdicts]:
     """Feed a chunk through the bank. How a log is cut into chunks changes no bit of the results.
 
@@ -25,12 +30,27 @@ def step(
     """
     _check(bank, state, chunk)
     following, detector = state.copy(bank), detector_of(bank)
+    if (accepted := actions.accepted(bank.plant, state.last_index, chunk)).any():
+        detector.accept(following.detector, accepted)
+        accept_findings(following.register, accepted)
+    chunk = actions.applied_to(bank.plant, chunk)
     observed = observe(bank, following.clock, following.estimator, chunk, trace=trace)
     found = detector.assess(following.detector, following.standing, observed)
     entries = enter(state.standing, following.standing, found.status, found.isolated)
 
     windows, secure = observed.windows, observed.estimate
     notable, q = bank.rule.of(HysteresisRule).release, bank.plant.max_attacked
+    notes = np.empty(0, NOTE)
+    if bank.rule.version >= 2:
+        closed = Closed(
+            windows,
+            found._replace(rows=None),
+            entries.changed,
+            entries.incident,
+            bank.plant.window,
+            notable,
+        )
+        notes = follow_findings(bank.rule.of(KindsRule), following.register, closed)
     verdicts = Verdicts(
         start=windows.start,
         end=windows.end,
@@ -41,12 +61,16 @@ def step(
         vote_share=secure.vote_share,
         missing=windows.missing,
         evidence=found.evidence,
+        reported=found.reported,
+        expected=found.expected,
+        frozen=found.frozen,
+        notes=notes,
         suspects=rank_suspects(
             found.status, found.candidates, found.evidence, detector.severity, notable, q
         ),
         **entries._asdict(),
     )
-    return following, _estimates(observed), verdicts
+    return following, _estimates(observed, found.rows), verdicts
 
 
 def _check(bank: Bank, state: State, chunk: Chunk) -> None:
@@ -59,10 +83,15 @@ def _check(bank: Bank, state: State, chunk: Chunk) -> None:
         raise ValueError("the index must strictly increase, also from one chunk to the next")
 
 
-def _estimates(observed: Observed) -> Estimates:
+def _estimates(observed: Observed, readings: Reconstruction | None) -> Estimates:
     """With too little data the estimator goes on guessing, but a guess is not shown."""
     secure, guessed = observed.estimate, np.flatnonzero(observed.roles & SUFFICIENT == 0)
     secure.x[:, guessed] = secure.disagreement[guessed] = np.nan
     return Estimates(
-        observed.chunk.index, secure.x, secure.choice, secure.disagreement, secure.observers
+        observed.chunk.index,
+        secure.x,
+        secure.choice,
+        secure.disagreement,
+        secure.observers,
+        readings,
     )

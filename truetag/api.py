@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -43,6 +43,8 @@ class Results:
     evidence: pa.Table
     alerts: pa.Table
     incidents: pa.Table
+    findings: pa.Table = field(default_factory=lambda: pa.table({}))
+    sensors: pa.Table = field(default_factory=lambda: pa.table({}))
 
 
 def read_plant(path: Location) -> Plant:

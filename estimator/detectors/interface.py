@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Arrays, Codes, Flags, Floats
+from estimator.arrays import Arrays, Codes, Flags, Floats, Ints
 from estimator.bank import Bank, Calibration
 from estimator.incidents.hysteresis import Standing
-from estimator.samples import Chunk
+from estimator.samples import Chunk, Reconstruction
 from estimator.secure.loop import SecureEstimate, estimate
 from estimator.secure.tables import EstimatorState
 from estimator.windows import Clock, Windows, WindowsRule, cut_windows
@@ -24,6 +24,7 @@ class Observed:
     roles: Codes  # (rows,) what each row is to the observers: see `windows.py`
     windows: Windows
     estimate: SecureEstimate
+    traced: bool
 
 
 def observe(
@@ -36,7 +37,7 @@ def observe(
     )
     roles, windows = cut_windows(bank.plant, bank.rule.of(WindowsRule), clock, chunk)
     secure = estimate(bank, estimator, chunk.values, roles, windows.close, trace=trace)
-    return Observed(chunk, roles, windows, secure)
+    return Observed(chunk, roles, windows, secure, trace)
 
 
 class Assessment(NamedTuple):
@@ -47,12 +48,35 @@ class Assessment(NamedTuple):
     isolated: Flags  # (windows, p)
     candidates: Flags  # (windows, p) the sensors in any best explanation
     evidence: Floats  # (windows, p) 1 is the alarm level; NaN if not judged
+    # (windows, p) in the sensor's units:
+    reported: Floats  # the mean reading; NaN without one
+    expected: Floats  # what it should have been; NaN if not judged
+    scatter: Floats  # the root mean square of the samples' errors about their mean
+    # What only some detectors can tell:
+    kind: Codes  # (windows, p) a Kind, for the whole episode so far; NONE for no opinion
+    shifted: Flags  # (windows, p) it has a steady offset, which is no longer an alarm
+    onset: Ints  # (windows, p) the grid index at which an accused sensor went wrong; or no rows
+    frozen: Flags  # (windows,) every sensor only repeats its last reading
+    rows: Reconstruction | None = None  # if traced
 
     @classmethod
     def blank(cls, windows: int, sensors: int) -> "Assessment":
         status, basis = np.zeros((2, windows), np.int8)
-        isolated, candidates = np.zeros((2, windows, sensors), bool)
-        return cls(status, basis, isolated, candidates, np.full((windows, sensors), np.nan))
+        isolated, candidates, shifted = np.zeros((3, windows, sensors), bool)
+        evidence, reported, expected = np.full((3, windows, sensors), np.nan)
+        return cls(
+            *(status, basis, isolated, candidates, evidence, reported, expected),
+            scatter=np.zeros((windows, sensors)),
+            kind=np.zeros((windows, sensors), np.int8),
+            shifted=shifted,
+            onset=np.zeros((0, sensors), np.int64),
+            frozen=np.zeros(windows, bool),
+        )
+
+
+class Protection(NamedTuple):
+    detectable: Floats  # (p,) the smallest bias that is named, in its units; infinite for none
+    witnesses: list[list[int]]  # for each sensor the tags that it is checked against, best first
 
 
 class Detector(ABC):
@@ -60,6 +84,7 @@ class Detector(ABC):
 
     rules: ClassVar[tuple[type, ...]]  # its constants: see `rule.py`
     calibration: ClassVar[type[Calibration]]  # what it learns from clean logs
+    adapts: ClassVar[bool] = False  # whether `accept` can change what it takes as normal
 
     def __init__(self, bank: Bank) -> None:
         self.bank = bank
@@ -84,6 +109,12 @@ class Detector(ABC):
 
         `standing` is for `incidents.hysteresis`, which it may call as each window closes.
         """
+
+    def accept(self, state: Arrays, sensors: Flags) -> None:  # noqa: B027
+        """Take what these sensors do from now on as normal, if it is a detector that adapts."""
+
+    @abstractmethod
+    def protection(self) -> Protection: ...
 
     @property
     def severity(self) -> Floats:

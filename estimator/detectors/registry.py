@@ -8,6 +8,7 @@ from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.interface import Detector
 from estimator.detectors.vote import Vote
 from estimator.incidents.hysteresis import HysteresisRule
+from estimator.incidents.kinds import KindsRule
 from estimator.observers.bounds import BoundsRule
 from estimator.samples import Chunk
 from estimator.secure.tables import EstimateRule
@@ -39,4 +40,4 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
 def rule_parts(bank: Bank) -> tuple[type, ...]:
     """Every set of constants that shapes this bank's results."""
     detector = kind_of(bank, calibrated=bank.calibration is not None)
-    return (WindowsRule, BoundsRule, EstimateRule, HysteresisRule, *detector.rules)
+    return (WindowsRule, BoundsRule, EstimateRule, HysteresisRule, KindsRule, *detector.rules)

@@ -1,1 +1,1 @@
-"""What is kept in one place for every detector: hysteresis, incidents and what has changed."""
+"""What is kept in one place for every detector: hysteresis, findings, incidents and actions."""

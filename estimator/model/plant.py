@@ -14,6 +14,16 @@ from estimator.model.nonlinearities import Nonlinearity
 DEFAULT_FALSE_ALARM_RATE = 1e-7  # once in three years, at one window per second
 
 
+@dataclass(frozen=True, kw_only=True)
+class Learning:
+    """What the learned tests of a fitted plant are told, beside the clean log."""
+
+    roles: tuple[str, ...]  # of each tag, inputs first, such as "analogue" or "angle"
+    witnesses: tuple[tuple[str, ...], ...]  # for each sensor
+    sensitivity: float  # above 1 is sharper, and below 1 quieter
+    shift_after: int  # samples for which a steady offset is an alarm; 0 for ever
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plant:
     """A plant with n states, m inputs, p sensors and r nonlinearities.
@@ -48,7 +58,8 @@ class Plant:
 
     window: int  # N, in samples
     attacked: int  # q*, for the vote
-    method: Literal["consistency", "vote"] = "consistency"
+    method: Literal["consistency", "vote", "learned"] = "consistency"
+    learning: Learning | None = None  # for the method "learned"
     false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE  # of the calibrated test, per clean window
 
     input_ranges: tuple[tuple[float, float], ...] = ()  # for simulation only; empty for ±3 each
@@ -77,6 +88,14 @@ class Plant:
     def mid_slope_A(self) -> Floats:
         """A of the linear plant that has those middle slopes."""
         return self.A + (self.G * self.mid_slope) @ self.H
+
+    def witnesses(self, sensor: int, most: int = 8) -> list[int]:
+        """The tag numbers of the other sensors that see most nearly what this one does."""
+        seen = self.C * self.scale / self.noise[:, None]
+        likeness = np.abs(seen @ seen[sensor])
+        others = [i for i in np.argsort(-likeness, kind="stable").tolist() if i != sensor]
+        alike = [i for i in others if likeness[i] > 0] or others
+        return [len(self.inputs) + i for i in alike[:most]]
 
     def withstanding(self, q: int) -> "Plant":
         """The same plant with another max_attacked."""

@@ -11,6 +11,7 @@ from estimator.arrays import Arrays
 from estimator.bank import Bank
 from estimator.detectors.registry import detector_of
 from estimator.errors import InputError
+from estimator.incidents.findings import Register, empty_register, succeeding_register
 from estimator.incidents.hysteresis import Standing, all_clear
 from estimator.incidents.ledger import succeeding_standing
 from estimator.model.plant import Plant
@@ -27,6 +28,7 @@ class State:
     estimator: EstimatorState
     detector: Arrays
     standing: Standing
+    register: Register
 
     @classmethod
     def initial(cls, bank: Bank) -> "State":
@@ -36,6 +38,7 @@ class State:
             initial_estimator(bank),
             detector_of(bank).initial_state(),
             all_clear(len(bank.plant.sensors)),
+            empty_register(len(bank.plant.sensors)),
         )
 
     @classmethod
@@ -48,6 +51,7 @@ class State:
             state,
             clock=succeeding_clock(bank.plant, old.clock, abutting=bank.rule.version >= 2),
             standing=succeeding_standing(bank.plant, old_plant, old.standing),
+            register=succeeding_register(bank.plant, old_plant, old.register),
         )
 
     @classmethod

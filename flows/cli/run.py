@@ -45,7 +45,7 @@ def command(
 
 
 def alert_line(alert: "Alert") -> str:
-    from pipeline.run.summary import spell_alert
+    from pipeline.run.sentences import spell_alert
     from pipeline.times import spell_time
 
     when = spell_time(alert.time_us)

@@ -6,7 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.run.summary import spell_alert
+from pipeline.run.sentences import spell_alert
 from pipeline.store.alerts import Alert, Incident, alerts_after, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.text import printable
@@ -47,6 +47,7 @@ class Notice:
             "suspects": self.alert.suspects,
             "basis": self.alert.basis,
             "incident_id": self.alert.incident_id,
+            "findings": [finding.document() for finding in self.alert.findings],
             "withheld": self.withheld,
             "message": self.sentence,
             "format": _FORMAT,

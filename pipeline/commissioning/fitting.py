@@ -6,26 +6,24 @@ from estimator.errors import InputError
 from estimator.identification.coverage import Protection
 from estimator.identification.fit import Fit
 from pipeline.files.plant_file import spell_period
-from pipeline.logs.tag_lists import matching_tags, split_tag_list
+from pipeline.logs.tag_lists import select_tags, split_tag_list
 from pipeline.logs.tags import tag_key
 from pipeline.text import aligned
-
-_MOST_LISTED = 20
 
 
 def choose_tags(
     offered: Sequence[str], sensors: Sequence[str], inputs: Sequence[str], exclude: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """(sensors, inputs) for the flags' values. A glob for the sensors passes over the inputs."""
-    unwanted = _select(offered, exclude, "--exclude")
-    trusted = [tag for tag in _select(offered, inputs, "--inputs") if tag not in unwanted]
+    unwanted = select_tags(offered, exclude, "--exclude")
+    trusted = [tag for tag in select_tags(offered, inputs, "--inputs") if tag not in unwanted]
     named = {tag_key(name) for names in sensors for name in split_tag_list(names, offered)}
     if both := [tag for tag in trusted if tag_key(tag) in named]:
         raise InputError(
             f"{both[0]!r} is in both --sensors and --inputs. Inputs are trusted and sensors are "
             "not: name it in one."
         )
-    watched = _select(offered, sensors, "--sensors")
+    watched = select_tags(offered, sensors, "--sensors")
     return tuple(tag for tag in watched if tag not in unwanted + trusted), tuple(trusted)
 
 
@@ -40,7 +38,7 @@ def parse_tolerances(sensors: Sequence[str], given: Sequence[str]) -> dict[str, 
             raise InputError(
                 f"--tolerance is {text!r}: give a number such as 0.5, or TAGS=0.5"
             ) from None
-        tolerances |= dict.fromkeys(_select(sensors, [names or "*"], "--tolerance"), tolerance)
+        tolerances |= dict.fromkeys(select_tags(sensors, [names or "*"], "--tolerance"), tolerance)
     return tolerances
 
 
@@ -101,19 +99,3 @@ def _cautions(fit: Fit) -> list[str]:
         "a way of running that the log does not show can exceed them."
     )
     return lines
-
-
-def _select(offered: Sequence[str], given: Sequence[str], flag: str) -> list[str]:
-    """The tags that comma-separated names and globs pick. Each must pick something."""
-    chosen: list[str] = []
-    for text in given:
-        for pattern in split_tag_list(text, offered):
-            found = matching_tags(pattern, offered)
-            if not found:
-                more = ", …" if len(offered) > _MOST_LISTED else ""
-                raise InputError(
-                    f"{flag}: {pattern!r} matches no tag. Choose from "
-                    f"{', '.join(offered[:_MOST_LISTED])}{more}"
-                )
-            chosen += found
-    return list(dict.fromkeys(chosen))

@@ -24,6 +24,13 @@ _RULE_OF_FORMAT_1 = {
         "least_lull": 3,
         "least_narrowing": 8,
     },
+    "kinds": {
+        "noise_errors": 3.0,
+        "noise_share": 0.2,
+        "drift_rise": 0.7,
+        "drift_fit": 0.6,
+        "bias_spread": 0.5,
+    },
     "consistency": {
         "steady_share": 0.25,
         "most_slack": 1e12,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from estimator.errors import TruetagError
 from pipeline.alerts.outbox import Backlog, backlogs
-from pipeline.run.summary import Summary, summarise
+from pipeline.run.summary import Summary, finding_lines, summarise
 from pipeline.store.alerts import Incident
 from pipeline.store.connection import is_abandoned, reading
 from pipeline.store.failures import Failure, last_failure
@@ -35,6 +35,7 @@ class Health:
     summary: Summary  # of the latest
     last_sample_us: int | None
     lacking: list[str]  # tags that were missing in each of the last few windows
+    shelved: list[str]
     backlogs: list[Backlog]
     now_us: int
     max_age_us: int | None
@@ -63,6 +64,8 @@ class Health:
             problems.append(
                 f"missing in each of the last {_LACKING_WINDOWS} windows: {', '.join(self.lacking)}"
             )
+        if shifted := [finding.tag for finding in summary.findings if finding.state == "shifted"]:
+            problems.append(f"shifted: {', '.join(shifted)}. Recalibrate, or `truetag accept`")
         if summary.files_unreadable:
             problems.append(f"files that cannot be read: {summary.files_unreadable:,}")
         if summary.rows_late or summary.rows_rewritten:
@@ -89,6 +92,8 @@ class Health:
             f"Data:      {data}",
             f"Verdict:   {window.status if window else 'none yet'}",
             f"Incident:  {incident}",
+            *finding_lines(self.summary.findings),
+            *([f"Shelved:   {', '.join(self.shelved)}"] if self.shelved else []),
             *(
                 f"Delivery:  {backlog.label}: {backlog.undelivered:,} undelivered"
                 + (f", {backlog.withheld:,} withheld as backfill" if backlog.withheld else "")
@@ -118,6 +123,8 @@ class Health:
                 "started": iso_time(incident.started_us),
                 "sensors": incident.sensors,
             },
+            "findings": [finding.document() for finding in self.summary.findings],
+            "shelved": self.shelved,
             "destinations": [
                 {name: getattr(backlog, name) for name in ("label", "undelivered", "withheld")}
                 | {"refused": len(backlog.refused)}
@@ -164,6 +171,7 @@ def read_health(path: Path, max_age_us: int | None) -> Health:
             SELECT tag FROM (SELECT unnest(missing) AS tag FROM (
                 SELECT missing FROM windows ORDER BY window_end DESC LIMIT {_LACKING_WINDOWS})
             ) GROUP BY tag HAVING count(*) = {_LACKING_WINDOWS} ORDER BY tag""").fetchall()
+        states = db.execute("SELECT tag FROM sensors WHERE state = 'shelved'").fetchall()
         owed = backlogs(db)
         if not rows:
             raise TruetagError(f"{path}: no run has started on it yet")
@@ -172,5 +180,8 @@ def read_health(path: Path, max_age_us: int | None) -> Health:
         if runs[0].outcome == "running" and is_abandoned(path):  # it was killed
             runs[0] = runs[0]._replace(outcome="interrupted")
         summary = summarise(path, runs[0].run_id)
-    tags = [tag for (tag,) in lacking]
-    return Health(runs, last_failure(path), summary, last_sample, tags, owed, now_us(), max_age_us)
+    shelved = [tag for (tag,) in states]
+    tags = [tag for (tag,) in lacking if tag not in shelved]
+    return Health(
+        runs, last_failure(path), summary, last_sample, tags, shelved, owed, now_us(), max_age_us
+    )

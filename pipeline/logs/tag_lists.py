@@ -3,7 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from estimator.errors import InputError
 from pipeline.logs.tags import tag_key
+
+_MOST_LISTED = 20
 
 
 def matching_tags(pattern: str, offered: Sequence[str]) -> list[str]:
@@ -40,3 +43,19 @@ def _unquoted(pattern: str, names: set[str]) -> str:
     pattern = pattern.strip()
     quoted = len(pattern) > 1 and pattern[0] == pattern[-1] == '"'
     return pattern[1:-1] if quoted and tag_key(pattern) not in names else pattern
+
+
+def select_tags(offered: Sequence[str], given: Sequence[str], flag: str) -> list[str]:
+    """The tags that comma-separated names and globs pick. Each must pick something."""
+    chosen: list[str] = []
+    for text in given:
+        for pattern in split_tag_list(text, offered):
+            found = matching_tags(pattern, offered)
+            if not found:
+                more = ", …" if len(offered) > _MOST_LISTED else ""
+                raise InputError(
+                    f"{flag}: {pattern!r} matches no tag. Choose from "
+                    f"{', '.join(offered[:_MOST_LISTED])}{more}"
+                )
+            chosen += found
+    return list(dict.fromkeys(chosen))

@@ -14,7 +14,8 @@ from estimator.observers.subsets import names_in
 from estimator.samples import Basis, Status
 from pipeline.replay.record import EARLIEST
 from pipeline.store.connection import reading
-from pipeline.store.results import StoredRows
+from pipeline.store.migrations import format_of
+from pipeline.store.results import NOTE_TIMES, StoredRows
 from pipeline.store.schema import identifier
 from pipeline.store.tag_sets import set_columns, unpacked
 from pipeline.store.views import state_column
@@ -23,6 +24,7 @@ from pipeline.times import spell_time
 ROUNDING = 1e-9  # what another processor or library version may account for
 
 _TIMES = ("time", "window_start", "window_end")
+_ADDED_IN_FORMAT_2 = {"reported": "[]::DOUBLE[]", "expected": "[]::DOUBLE[]", "frozen": "false"}
 _Columns = dict[str, NDArray]  # each (rows, width)
 
 
@@ -59,12 +61,16 @@ class Comparison:
         with reading(self._db_path) as db:
             estimates = _fetch(db, "estimates", "time", rows.estimates, since, until)
             windows = _fetch(db, "windows", "window_end", rows.windows, since + 1, until + 1)
+            notes = rows.notes[:0]
+            if format_of(db) >= 2:
+                notes = _fetch(db, "notes", "time", rows.notes, since + 1, until + 1)
         self.result.samples += rows.estimates.num_rows
         self.result.windows += rows.windows.num_rows
         self._compare(plant, "estimates", "time", estimates, rows.estimates)
         self.result.verdicts_changed += self._compare(
             plant, "windows", "window_end", windows, rows.windows
         )
+        self._compare(plant, "findings", "time", notes, rows.notes)
 
     def _compare(self, plant: Plant, name: str, key: str, stored: pa.Table, due: pa.Table) -> int:
         """Returns how many rows differ in more than their real numbers."""
@@ -93,6 +99,9 @@ class Comparison:
     ) -> tuple[int, _Columns, _Columns]:
         """Note the rows that only one side has, and return their number and the others."""
         stored, due = have[key][:, 0], want[key][:, 0]
+        if "finding" in want:  # several may have a note at one time
+            pairs = np.vstack([np.hstack([side[key], side["finding"]]) for side in (have, want)])
+            stored, due = np.split(np.unique(pairs, axis=0, return_inverse=True)[1], [len(stored)])
         if np.array_equal(stored, due):
             return 0, have, want
         _, in_stored, in_due = np.intersect1d(stored, due, return_indices=True)
@@ -120,15 +129,17 @@ class Comparison:
 def _fetch(
     db: DuckDBPyConnection, name: str, key: str, like: pa.Table, first_us: int, end_us: int
 ) -> pa.Table:
-    columns = []
+    columns, present = [], db.sql(f"FROM _store.{name}").columns
     for column in like.column_names:
         sql = identifier(column)
+        if column in _ADDED_IN_FORMAT_2 and name == "windows":  # what 0.1.0 stored has none
+            sql = f"coalesce({sql if column in present else 'NULL'}, {_ADDED_IN_FORMAT_2[column]})"
         if pa.types.is_list(like[column].type):  # even if it was edited, it must make a matrix
             width = len(like[column][0]) if like.num_rows else 1
-            sql = f"list_resize(coalesce({sql}, []), {width}) AS {sql}"
+            sql = f"list_resize(coalesce({sql}, []), {width})"
         elif column in _TIMES:
-            sql = f"coalesce({sql}, {key}) AS {sql}"
-        columns.append(sql)
+            sql = f"coalesce({sql}, {key})"
+        columns.append(f"{sql} AS {identifier(column)}")
     return (
         db.cursor()
         .sql(
@@ -172,7 +183,8 @@ def _describe(plant: Plant, column: str, have: NDArray, want: NDArray) -> str:
     if column == "suspects":
         return "has other suspects than the logs give"
     place = int(_differences(have[:, None], want[:, None])[1].argmax())
-    label = f"evidence against {plant.sensors[place]}" if column == "evidence" else column
+    about = "against" if column == "evidence" else "for"
+    label = f"{column} {about} {plant.sensors[place]}" if len(have) > 1 else column
     stored, due = (_spell(plant, column, side[place].item()) for side in (have, want))
     return f"has {label.removeprefix(state_column(''))} {stored}, but the logs give {due}"
 
@@ -189,4 +201,4 @@ def _spell(plant: Plant, column: str, value: float) -> str:
             words = [np.array([int(value) * (other == column)]) for other in columns]
             [members] = unpacked(words, len(plant.sensors))
             return f"[{', '.join(names_in(members, plant.sensors))}]"
-    return spell_time(int(value)) if column in _TIMES else repr(value)
+    return spell_time(int(value)) if column in (*_TIMES, *NOTE_TIMES) else repr(value)

@@ -23,11 +23,12 @@ from estimator.step import step
 from pipeline.files.bank_file import bank_from_json
 from pipeline.replay.chunks import recut
 from pipeline.run.history import History, read_history
+from pipeline.store.actions import Action, on_grid, seal, stored_actions, stored_seals
 from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
 from pipeline.store.connection import reading
 from pipeline.store.fingerprints import first_time_after
-from pipeline.store.migrations import FirstRelease, first_release
+from pipeline.store.migrations import FirstRelease, first_release, format_of
 
 EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
 
@@ -62,6 +63,7 @@ class RunRecord:
     end_us: int  # one period after the last
     environments: list[Environment]  # of the runs that stored results
     first_release: FirstRelease
+    actions: list[Action]
 
     @property
     def period_us(self) -> int:
@@ -94,9 +96,11 @@ class RunRecord:
         """Step through chunks as the runs did, with a new step at each of these grid indices."""
         end_us = self.first_release.end_us
         corrected_from = EARLIEST if end_us is None else end_us // self.period_us
-        for chunk in recut(chunks, sorted([*starts, corrected_from])):
+        actions = on_grid(self.actions, self.period_us)
+        starts = [*starts, corrected_from, *(accepted.start for accepted in actions.acceptances)]
+        for chunk in recut(chunks, sorted(starts)):
             as_run = bank if chunk.index[0] >= corrected_from else _under_rule_1(bank)
-            state, estimates, verdicts = step(as_run, state, chunk)
+            state, estimates, verdicts = step(as_run, state, chunk, actions)
             yield chunk, state, estimates, verdicts
 
     def succeeding(self, bank_id: int, bank: Bank, old_plant: Plant, old: State) -> State:
@@ -119,6 +123,7 @@ class RunRecord:
 def read_record(db: DuckDBPyConnection, path: Path) -> RunRecord:
     try:
         record = _read(db, path)
+        seals = stored_seals(db) if format_of(db) >= 2 else {}
     except (ValueError, TypeError, KeyError, CatalogException, BinderException) as error:
         raise EvidenceError(
             f"{path} was changed: its record of banks, runs and sources cannot be read ({error})."
@@ -126,6 +131,7 @@ def read_record(db: DuckDBPyConnection, path: Path) -> RunRecord:
     if record is None:
         raise InputError(f"{path}: holds no results yet. Give `truetag run` some logs first.")
     _check_nothing_is_missing(record)
+    _check_actions(record, seals)
     return record
 
 
@@ -151,7 +157,15 @@ def _read(db: DuckDBPyConnection, path: Path) -> RunRecord | None:
     runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
     environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
     return RunRecord(
-        path, banks, read_history(db), point, first, point.next_us, environments, first_release(db)
+        path,
+        banks,
+        read_history(db),
+        point,
+        first,
+        point.next_us,
+        environments,
+        first_release(db),
+        stored_actions(db),
     )
 
 
@@ -164,6 +178,20 @@ def _check_nothing_is_missing(record: RunRecord) -> None:
         raise record.changed(f"the row of `sources` with source_id {min(gone)} is gone")
     if not history.passes or record.first_us is None:
         raise record.changed("the rows of `runs` are gone")
+
+
+def _check_actions(record: RunRecord, seals: dict[int, str]) -> None:
+    actions = {action.action_id: action for action in record.actions}
+    if len(actions) < len(record.actions):
+        raise record.changed("a row of `actions` was added")
+    for number in range(1, max(len(actions), len(seals)) + 1):
+        if number not in actions or number not in seals:
+            fate = "is gone" if number in seals else "was added"
+        elif seals[number] != seal(seals.get(number - 1, ""), actions[number]):
+            fate = "was edited"
+        else:
+            continue
+        raise record.changed(f"the row of `actions` with action_id {number} {fate}")
 
 
 def _release_number(text: str) -> list[int]:

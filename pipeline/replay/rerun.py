@@ -9,6 +9,7 @@ import numpy as np
 
 from estimator.bank import Bank
 from estimator.errors import InputError
+from estimator.incidents.actions import Actions
 from estimator.samples import Chunk
 from estimator.state import State
 from pipeline.replay.case import Case
@@ -18,6 +19,7 @@ from pipeline.replay.locate import FoundLog, LogFinder
 from pipeline.replay.what_if import WhatIf
 from pipeline.replay.workspace import Workspace
 from pipeline.run.request import Watcher
+from pipeline.store.actions import on_grid
 from pipeline.store.arrow import append
 from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
@@ -33,6 +35,7 @@ class Leg:
     bank: Bank
     state: State
     spool: Path
+    actions: Actions
     sizes: list[int] = field(default_factory=list)
 
     def keep(self, chunk: Chunk) -> None:
@@ -64,9 +67,10 @@ class Rerun:
 def rerun(case: Case, work: Workspace, watcher: Watcher) -> Rerun:
     """Leaves the shown windows in the workspace."""
     finder = LogFinder(case.record, case.request.logs)
+    actions = on_grid(case.record.actions, case.record.period_us)
     if case.what_if:
         bank, chunks = case.what_if.bank, _altered_chunks(case, case.what_if, finder)
-        leg = Leg(case.what_if.origin, bank, State.initial(bank), work.folder / "rows")
+        leg = Leg(case.what_if.origin, bank, State.initial(bank), work.folder / "rows", actions)
         _advance(case, work, leg, chunks, None, watcher)
         legs, reproduction = [leg], None
     else:
@@ -77,7 +81,7 @@ def rerun(case: Case, work: Workspace, watcher: Watcher) -> Rerun:
                 case.record.banks[point.bank_id - 1],
                 State.from_bytes(bank, point.state),
             )
-            legs.append(Leg(stored, bank, state, work.folder / f"rows{point.bank_id}"))
+            legs.append(Leg(stored, bank, state, work.folder / f"rows{point.bank_id}", actions))
             chunks = _chunks(case, point, finder, bank.plant.tags)
             _advance(case, work, legs[-1], chunks, comparison, watcher)
         reproduction = comparison.result

@@ -61,7 +61,7 @@ def write_traces(
             bank, state, plant = leg.bank, leg.state, leg.bank.plant
             traced = len(bank.observers) * (len(plant.states) + len(plant.sensors) // 4 + 1)
             for chunk in leg.pieces(min(_PIECE_NUMBERS // traced + 1, _PIECE_ROWS)):
-                state, estimates, _ = step(bank, state, chunk, trace=True)
+                state, estimates, _ = step(bank, state, chunk, leg.actions, trace=True)
                 time = chunk.index * plant.period_us
                 for tag in tags:
                     if tag in plant.sensors:

@@ -24,8 +24,10 @@ from pipeline.replay.record import (
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.connection import reading
+from pipeline.store.migrations import format_of
 from pipeline.store.results import stored_rows
-from pipeline.store.schema import create_tables, identifier
+from pipeline.store.schema import PUBLIC_TABLES, create_tables, identifier
+from pipeline.store.sensors import due_sensors, stored_sensors
 from pipeline.store.views import create_views
 from pipeline.times import spell_time
 
@@ -70,6 +72,7 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
     with reading(db_path) as db:
         record = read_record(db, db_path)
         _check_nothing_was_added(db, record)
+        sensors = stored_sensors(db, record.position.bank_id) if format_of(db) >= 2 else None
     finder = LogFinder(record, places)
     sources = record.history.sources_between(EARLIEST, LATEST)
     for done, stored in enumerate(sorted(sources, key=lambda s: s.source.first_us), 1):
@@ -78,6 +81,7 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
             raise EvidenceError(edit)
         watcher.progress("Checking logs", done, len(sources))
     reproduction = _recompute(record, finder, watcher)
+    _check_sensors(record, sensors)
     with reading(db_path) as db:
         _check_derived_tables(db, read_record(db, db_path))
         [(alerts, incidents)] = db.execute(
@@ -87,7 +91,8 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
 
 
 def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
-    for name, key, end in (("estimates", "time", -1), ("windows", "window_end", 0)):
+    tables = [("estimates", "time", -1), ("windows", "window_end", 0), ("notes", "time", 0)]
+    for name, key, end in tables[: 3 if format_of(db) >= 2 else 2]:
         [(count, first)] = db.execute(
             f"""SELECT count(*), epoch_us(min({key})) FROM _store.{name}
             WHERE {key} > make_timestamptz(?::BIGINT) OR {key} IS NULL""",
@@ -101,6 +106,22 @@ def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
         WHERE bank_sha256 IS DISTINCT FROM sha256""").fetchall()
     if run_id is not None:
         raise record.changed(f"run {run_id} used a bank with another SHA-256 than `banks` holds")
+
+
+def _check_sensors(record: RunRecord, stored: list[tuple] | None) -> None:
+    """They follow from the bank in service, and from the last state, which has been checked."""
+    point = record.position
+    if not stored and point.next_us == record.first_release.end_us:  # only 0.1.0 has run on it
+        return
+    bank = record.bank(point.bank_id)
+    sides: tuple[list[tuple], ...] = (
+        stored or [],
+        due_sensors(bank, State.from_bytes(bank, point.state)),
+    )
+    if not record.was_made_here:  # another release may work out the bank's promises differently
+        sides = tuple([row[:2] + row[4:] for row in side] for side in sides)
+    if repr(sides[0]) != repr(sides[1]):  # as NaN does not equal itself
+        raise record.changed("a row of `sensors` does not follow from the bank and the logs")
 
 
 def _recompute(record: RunRecord, finder: LogFinder, watcher: Watcher) -> Reproduction:
@@ -171,12 +192,14 @@ def _check_derived_tables(db: DuckDBPyConnection, record: RunRecord) -> None:
     """Alerts follow from the verdicts, and every public view from what has been checked."""
     with duckdb.connect() as fresh:
         create_tables(fresh)
-        create_views(fresh, record.banks)
+        create_views(fresh, record.banks, format_of(db))
         due = _view_queries(fresh)
     actual = _view_queries(db)
     _check_rows(db, record, "alerts", "_store.alerts", due["due_alerts"])
-    for name in ("estimates", "windows", "evidence", "alerts", "incidents"):
-        if actual.get(name) != due[name]:  # another version may have worded it differently
+    for name in PUBLIC_TABLES:
+        if (
+            name in due and actual.get(name) != due[name]
+        ):  # another version may have worded it differently
             _check_rows(db, record, name, name, due[name])
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pipeline.replay.compare import ROUNDING
 from pipeline.replay.conclusions import Conclusions
 from pipeline.replay.suspects import Suspect
+from pipeline.text import counted, spell_names, spell_number
 from pipeline.times import spell_duration, spell_time
 
 _SUSPECTS_TOLD = 3
-_NAMES_TOLD = 5
 _STRETCHES_TOLD = 10
 _STEADY = 0.8  # an error whose mean is this share of its root mean square is an offset
 
@@ -173,23 +173,6 @@ def spell_span(start_us: int, end_us: int) -> str:
     """The date is given once if it is the same."""
     start, end = spell_time(start_us).removesuffix(" UTC"), spell_time(end_us)
     return f"{start} to {end.removeprefix(start[:11])}"
-
-
-def spell_names(names: Sequence[str]) -> str:
-    if len(names) > _NAMES_TOLD:
-        names = [*names[: _NAMES_TOLD - 1], f"{len(names) - _NAMES_TOLD + 1} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def spell_number(value: float | None) -> str:
-    """Three digits, without an exponent where people would use none."""
-    if value is None:
-        return "–"
-    return (f"{value:,.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _tell(suspect: Suspect) -> str:

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
+from estimator.incidents.actions import Actions
 from estimator.state import State
 from estimator.step import step
 from pipeline.intake.counts import Counts
@@ -21,12 +24,21 @@ from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import bank_in_service
 from pipeline.run.watermark import Watermark, find_watermark
 from pipeline.store import checkpoints, runs, sources
+from pipeline.store.actions import on_grid, stored_actions
 from pipeline.store.alerts import Alert, add_alerts
 from pipeline.store.checkpoints import CHECKPOINT_SAMPLES, Checkpoint
 from pipeline.store.connection import Turns, reading, transaction, writing
 from pipeline.store.fingerprints import Block, add_fingerprints, fingerprint_block
 from pipeline.store.results import StoredRows, add_results, stored_rows
+from pipeline.store.sensors import sensor_rows, set_sensors
 from pipeline.times import now_us
+
+
+class _Start(NamedTuple):
+    bank: Bank
+    point: Checkpoint
+    kept: int  # samples before the last checkpoint
+    actions: Actions
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,7 @@ class _Commit:
     """All that one transaction writes."""
 
     results: StoredRows | None  # None if the rows completed no sample
+    sensors: pa.Table | None  # None unless they completed a window
     first_alert_us: int | None
     fingerprints: Block | None
     position: Checkpoint
@@ -53,6 +66,7 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         recent = sources.recent_sources(db, None if grid.last_us is None else grid.last_us - slack)
         unfinished = sources.unfinished_files(db, run_id, now_us() - request.wait_us)
         kept = checkpoints.samples_at_last_checkpoint(db)
+        actions = on_grid(stored_actions(db), grid.period_us)
     watermark = find_watermark(recent, grid, request, unfinished)
     for warning in watermark.warnings:
         watcher.warning(warning)
@@ -60,7 +74,9 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         return 0
 
     try:
-        return _take(request, bank, replace(point, run_id=run_id), kept, watermark, watcher)
+        return _take(
+            request, _Start(bank, replace(point, run_id=run_id), kept, actions), watermark, watcher
+        )
     except DamagedSourceError as error:
         if is_transient(error):
             raise TruetagError(f"{error} Nothing is lost: the next run waits for it.") from error
@@ -71,15 +87,8 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         raise InputError(problem) from error
 
 
-def _take(
-    request: RunRequest,
-    bank: Bank,
-    point: Checkpoint,
-    kept: int,
-    watermark: Watermark,
-    watcher: Watcher,
-) -> int:
-    grid = Grid.from_json(point.grid)
+def _take(request: RunRequest, start: _Start, watermark: Watermark, watcher: Watcher) -> int:
+    bank, point, grid = start.bank, start.point, Grid.from_json(start.point.grid)
     total = sum(stored.source.rows for stored in watermark.sources)
     counts = Counts()
     with ExitStack() as stack:
@@ -87,7 +96,7 @@ def _take(
         source_ids = [stored.source_id for stored in watermark.sources]
         runs.add_pass(turns.connection(), point.run_id, source_ids, request.hold_us)
         portions = stack.enter_context(closing(ahead(_portions(request, bank, watermark, grid))))
-        steps = _steps(bank, point, kept, portions)
+        steps = _steps(start, portions)
         for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
             for alert in _write(turns.connection(), commit):
                 watcher.alert(alert)
@@ -123,17 +132,17 @@ def _should_seal(request: RunRequest, watermark: Watermark, grid: Grid) -> bool:
     return bool(watermark.sources) and rows_are_whole and not grid.is_scattered
 
 
-def _steps(
-    bank: Bank, point: Checkpoint, kept: int, portions: Iterable[Portion]
-) -> Iterator[_Commit]:
+def _steps(start: _Start, portions: Iterable[Portion]) -> Iterator[_Commit]:
+    bank, point, kept, actions = start
     state, period = State.from_bytes(bank, point.state), bank.plant.period_us
     counts, span = Counts(), None
     for portion in portions:
         index = portion.chunk.index
-        results, first_alert, keep = None, None, False
+        results, sensors, first_alert, keep = None, None, None, False
         if len(index):
-            state, estimates, verdicts = step(bank, state, portion.chunk)
+            state, estimates, verdicts = step(bank, state, portion.chunk, actions)
             results = stored_rows(bank, point.bank_id, estimates, verdicts)
+            sensors = sensor_rows(state, period) if len(verdicts.end) else None
             if verdicts.changed.any():
                 first_alert = int(verdicts.end[verdicts.changed][0]) * period
             keep = point.samples > kept and point.samples + len(index) > kept + CHECKPOINT_SAMPLES
@@ -144,6 +153,7 @@ def _steps(
         counts += portion.counts
         yield _Commit(
             results=results,
+            sensors=sensors,
             first_alert_us=first_alert,
             fingerprints=fingerprint_block(portion.rows, point.bank_id),
             position=point,
@@ -160,6 +170,8 @@ def _write(db: DuckDBPyConnection, commit: _Commit) -> list[Alert]:
     with transaction(db):
         if commit.results:
             add_results(db, commit.results)
+        if commit.sensors:
+            set_sensors(db, commit.sensors)
         if commit.fingerprints:
             add_fingerprints(db, commit.fingerprints)
         if commit.keep_previous:

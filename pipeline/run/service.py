@@ -16,6 +16,7 @@ from pipeline.intake.grid import Grid
 from pipeline.run.request import RunRequest
 from pipeline.store.banks import StoredBank, add_bank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, keep_position, position, set_position
+from pipeline.store.sensors import add_protection, has_protection, sensor_rows, set_sensors
 from pipeline.store.sources import recheck_unread
 from pipeline.store.views import create_views
 from pipeline.times import spell_duration
@@ -45,6 +46,8 @@ def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) 
     """Make this the database's bank, if it is not already."""
     bank, plant, earlier = file.bank, file.bank.plant, stored_banks(db)
     if earlier and _is_in_service(db, file):
+        if not has_protection(db, earlier[-1].bank_id):  # release 0.1.0 put it into service
+            _describe_sensors(db, earlier[-1], bank, State.from_bytes(bank, position(db).state))
         return earlier[-1]
     check_succession(db, request, file)
 
@@ -69,6 +72,7 @@ def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) 
     )
     add_bank(db, stored, file.text)
     create_views(db, [*earlier, stored])
+    _describe_sensors(db, stored, bank, state)
     recheck_unread(db, everything=not samples)
     start = Checkpoint(run_id, stored.bank_id, samples, next_us, state.to_bytes(), grid.to_json())
     set_position(db, start)
@@ -92,6 +96,11 @@ def check_succession(db: DuckDBPyConnection, request: RunRequest, file: BankFile
             f"{old.sha256[:12]}). Add --new-bank to go on with this one from here, or name a new "
             "database."
         )
+
+
+def _describe_sensors(db: DuckDBPyConnection, stored: StoredBank, bank: Bank, state: State) -> None:
+    add_protection(db, stored.bank_id, bank)
+    set_sensors(db, sensor_rows(state, stored.period_us))
 
 
 def _is_in_service(db: DuckDBPyConnection, file: BankFile) -> bool:

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.intake.counts import Counts
-from pipeline.store.alerts import Alert, Incident, latest_incidents
+from pipeline.run.sentences import spell_alarm, spell_finding
+from pipeline.store.alerts import Incident, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
+from pipeline.store.findings import Finding, open_findings
 from pipeline.store.runs import run_counts
 from pipeline.store.sources import count_unreadable
 from pipeline.times import spell_duration, spell_time
 
-_INCIDENTS_SHOWN = 10
+_INCIDENTS_SHOWN = _FINDINGS_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Summary:
     alerts: int  # raised by this run
     latest: LatestWindow | None
     incidents: list[Incident]  # the last few that this run saw, or that are still open
+    findings: list[Finding]  # that are open
     files: int  # new or changed
     rows_repeated: int
     rows_late: int
@@ -56,6 +59,7 @@ class Summary:
             lines.append("Covered:   nothing new")
         lines.append(f"Status:    {self._status()}")
         lines += self._incidents()
+        lines += finding_lines(self.findings)
         return lines + [f"Note:      {remark}" for remark in self.remarks()]
 
     def _status(self) -> str:
@@ -63,7 +67,7 @@ class Summary:
             return "no window is complete yet"
         text = f"{window.status} at {spell_time(window.end_us)}"
         if window.status not in ("warmup", "no_data", "clear"):
-            text += f": {_finding(window.status, window.isolated, window.suspects)}"
+            text += f": {spell_alarm(window.status, window.isolated, window.suspects)}"
         return f"{text}; missing {', '.join(window.missing)}" if window.missing else text
 
     def _incidents(self) -> list[str]:
@@ -90,14 +94,11 @@ class Summary:
         return self.counts.remarks() + [text.format(n) for n, text in sentences if n]
 
 
-def spell_alert(alert: Alert) -> str:
-    """What an alert means, without its time."""
-    if alert.status != "clear":
-        return _finding(alert.status, alert.isolated, alert.suspects)
-    if alert.previous:
-        verb = "agrees" if len(alert.previous) == 1 else "agree"
-        return f"{', '.join(alert.previous)} {verb} with the other sensors again"
-    return "the sensors agree again"
+def finding_lines(findings: list[Finding]) -> list[str]:
+    lines = [f"Finding {f.finding_id}: {spell_finding(f)}" for f in findings[:_FINDINGS_SHOWN]]
+    if more := len(findings[_FINDINGS_SHOWN:]):
+        lines.append(f"{more:,} more findings are open; the table `findings` has them all.")
+    return lines
 
 
 def summarise(db_path: Path, run_id: int) -> Summary:
@@ -130,6 +131,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
             FROM sources WHERE run_id = ?""",
             [run_id],
         ).fetchall()
+        findings = open_findings(db)
         unreadable = count_unreadable(db)
     return Summary(
         plant=bank.plant,
@@ -141,19 +143,10 @@ def summarise(db_path: Path, run_id: int) -> Summary:
         alerts=alerts,
         latest=LatestWindow(*latest) if latest else None,
         incidents=incidents,
+        findings=findings,
         files=files,
         rows_repeated=repeated or 0,
         rows_late=late or 0,
         rows_rewritten=rewritten or 0,
         files_unreadable=unreadable,
     )
-
-
-def _finding(status: str, isolated: list[str], suspects: list[str]) -> str:
-    if status == "isolated":
-        verb = "is" if len(isolated) == 1 else "are"
-        return f"{', '.join(isolated)} {verb} inconsistent with the other sensors"
-    suspected = f" (most suspect: {', '.join(suspects[:3])})" if suspects else ""
-    if status == "ambiguous":
-        return f"the sensors disagree, and several sets of them would explain it{suspected}"
-    return f"the readings do not fit the plant, whichever sensors are left out{suspected}"

@@ -1,8 +1,12 @@
 """Stored alerts and incidents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from duckdb import DuckDBPyConnection
+
+from pipeline.store.actions import stored_actions
+from pipeline.store.findings import Finding, findings_at_alerts
+from pipeline.store.migrations import format_of
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,9 @@ class Alert:
     suspects: list[str]
     basis: str
     incident_id: int
+    findings: list[Finding] = field(default_factory=list)  # as they stood then
+    frozen: bool = False  # every sensor only repeated its last reading
+    accepted: list[str] = field(default_factory=list)  # since the alert before
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,28 @@ def add_alerts(db: DuckDBPyConnection, since_us: int) -> list[Alert]:
 def alerts_after(db: DuckDBPyConnection, alert_id: int) -> list[Alert]:
     rows = db.execute(
         """SELECT alert_id, epoch_us(time), status, isolated, previous, suspects, basis, incident_id
-        FROM alerts WHERE alert_id > ? ORDER BY alert_id""",
+        FROM alerts WHERE alert_id >= ? ORDER BY alert_id""",
         [alert_id],
     )
-    return [Alert(*row) for row in rows.fetchall()]
+    alerts = [Alert(*row) for row in rows.fetchall()]
+    if not alerts or format_of(db) < 2:
+        return [alert for alert in alerts if alert.alert_id > alert_id]
+    findings = findings_at_alerts(db, alert_id)
+    frozen = db.execute(f"""SELECT epoch_us(window_end) FROM _store.windows
+        WHERE changed AND frozen AND window_end >= make_timestamptz({alerts[0].time_us:d})""")
+    frozen_us = {time_us for (time_us,) in frozen.fetchall()}
+    acceptances = [action for action in stored_actions(db) if action.action == "accept"]
+
+    def explained(alert: Alert, before: Alert) -> Alert:
+        since = (a for a in acceptances if before.time_us <= a.effective_us < alert.time_us)
+        accepted = [tag for action in since for tag in action.tags]
+        is_frozen = alert.time_us in frozen_us
+        return replace(
+            alert, findings=findings[alert.alert_id], frozen=is_frozen, accepted=accepted
+        )
+
+    pairs = zip(alerts, [alerts[0], *alerts], strict=False)
+    return [explained(alert, before) for alert, before in pairs if alert.alert_id > alert_id]
 
 
 def latest_incidents(db: DuckDBPyConnection, count: int) -> list[Incident]:

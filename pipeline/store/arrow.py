@@ -7,19 +7,23 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
-from estimator.arrays import Ints
+from estimator.arrays import Flags, Ints
 from pipeline.store.schema import identifier
 
 
-def column(values: NDArray, kind: pa.DataType | None = None) -> pa.Array:
+def column(
+    values: NDArray, kind: pa.DataType | None = None, known: Flags | None = None
+) -> pa.Array:
+    """NULL where a value is not `known`."""
     flags = values.dtype == np.bool_
     data = np.packbits(values, bitorder="little") if flags else np.ascontiguousarray(values)
+    valid = None if known is None else pa.py_buffer(np.packbits(known, bitorder="little"))
     kind = kind or pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
+    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(data)])
 
 
-def time_column(microseconds: Ints) -> pa.Array:
-    return column(microseconds, pa.timestamp("us", "UTC"))
+def time_column(microseconds: Ints, known: Flags | None = None) -> pa.Array:
+    return column(microseconds, pa.timestamp("us", "UTC"), known)
 
 
 def list_column(matrix: NDArray) -> pa.Array:

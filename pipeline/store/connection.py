@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection
 from estimator.errors import InputError, TruetagError
 from pipeline.files.atomic import hidden_beside, replacing
 from pipeline.store import schema
-from pipeline.store.migrations import migrate
+from pipeline.store.migrations import migrate, stand_in
 from pipeline.times import seconds_from_environment
 
 Settings = dict[str, str | bool | int | float | list[str]]
@@ -186,7 +186,10 @@ def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBP
     with nullcontext(lambda waited: None) if read_only else _asking_for_way(path, patience) as ask:
         connection = _when_free(path, patience, connect, ask)
     with _reported(path), connection as db:
-        if _checked_format(db, path, "_store.format") < schema.VERSION and not read_only:
+        is_older = _checked_format(db, path, "_store.format") < schema.VERSION
+        if is_older and read_only:
+            stand_in(db)
+        elif is_older:
             with transaction(db):
                 migrate(db)
             db.execute("CHECKPOINT")

@@ -13,6 +13,16 @@ from pipeline.store import schema
 from pipeline.store.banks import stored_banks
 from pipeline.store.views import create_views
 
+_STEPS: dict[int, Callable[[DuckDBPyConnection], None]] = {1: schema.add_format_2}
+
+_VIEWS_ADDED_IN_FORMAT_2 = {
+    "findings": """finding_id BIGINT, tag VARCHAR, kind VARCHAR, started TIMESTAMPTZ,
+        ended TIMESTAMPTZ, size DOUBLE, state VARCHAR, incident_id BIGINT, reported DOUBLE,
+        expected DOUBLE""",
+    "sensors": """tag VARCHAR, state VARCHAR, since TIMESTAMPTZ, error DOUBLE, detectable DOUBLE,
+        witnesses VARCHAR[]""",
+}
+
 
 @dataclass(frozen=True)
 class FirstRelease:
@@ -47,8 +57,8 @@ def _extent(version: int) -> str:
     return f"SELECT {version} AS format, bank_id, next_us FROM _store.position"
 
 
-def _from_format_1(db: DuckDBPyConnection) -> None:
-    db.execute(schema.ADDED_IN_FORMAT_2)
-
-
-_STEPS: dict[int, Callable[[DuckDBPyConnection], None]] = {1: _from_format_1}
+def stand_in(db: DuckDBPyConnection) -> None:
+    """Let a reader of a database of format 1 find today's public tables, with nothing in them."""
+    schema.create_public_table(db, "actions", "TEMP TABLE")
+    for name, columns in _VIEWS_ADDED_IN_FORMAT_2.items():
+        db.execute(f"CREATE TEMP TABLE {name} ({columns})")

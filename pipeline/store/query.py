@@ -13,7 +13,8 @@ from estimator.errors import InputError
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
 from pipeline.store.giving_way import read_giving_way
-from pipeline.store.schema import PUBLIC_TABLES, literal
+from pipeline.store.migrations import format_of, stand_in
+from pipeline.store.schema import PUBLIC_TABLES, VERSION, literal, public_tables
 
 T = TypeVar("T")
 
@@ -48,6 +49,8 @@ def answer(
     def work(db: DuckDBPyConnection) -> T:
         if isinstance(databases, Path):
             db.execute("USE db0")
+            if format_of(db) < VERSION:
+                stand_in(db)
         else:
             _unite(db, list(databases))
         db.execute("SET temp_directory = ''; SET lock_configuration = true")
@@ -63,11 +66,14 @@ def answer(
 
 
 def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:
-    for table in PUBLIC_TABLES:
+    """A database of an earlier format adds no rows to a table that it lacks."""
+    present = [public_tables(db, f"db{number}") for number in range(len(plants))]
+    for table in set().union(*present):
         columns = "* EXCLUDE (plant)" if table == "banks" else "*"
         parts = (
             f"SELECT {literal(plant)} AS plant, {columns} FROM db{number}.{table}"
             for number, plant in enumerate(plants)
+            if table in present[number]
         )
         db.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
 

@@ -6,20 +6,23 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from estimator.arrays import Flags
+from estimator.arrays import Flags, Structs
 from estimator.bank import Bank
 from estimator.samples import Estimates, Verdicts
 from pipeline.store.arrow import append, column, list_column, table, time_column
 from pipeline.store.tag_sets import packed
 from pipeline.store.views import NARROW_NUMBERS, NARROW_SENSORS, state_column
 
+NOTE_TIMES = ("time", "started", "last_end")
+
 
 @dataclass(frozen=True)
 class StoredRows:
-    """Rows of `_store.estimates` and `_store.windows`, with their column names and types."""
+    """Rows of the tables of these names in `_store`, with their column names and types."""
 
     estimates: pa.Table
     windows: pa.Table
+    notes: pa.Table
 
 
 def stored_rows(bank: Bank, bank_id: int, estimates: Estimates, verdicts: Verdicts) -> StoredRows:
@@ -47,12 +50,23 @@ def stored_rows(bank: Bank, bank_id: int, estimates: Estimates, verdicts: Verdic
         **_sets("missing_sensors", verdicts.missing[:, m:]),
         **_sets("missing_inputs", verdicts.missing[:, :m]),
         "evidence": list_column(verdicts.evidence),
+        "reported": list_column(verdicts.reported),
+        "expected": list_column(verdicts.expected),
+        "frozen": column(verdicts.frozen),
         "suspects": list_column(ranking),
         "changed": column(verdicts.changed),
         **_sets("previous", verdicts.previous),
         "incident": column(verdicts.incident),
     }
-    return StoredRows(table(samples), table(windows))
+    return StoredRows(
+        table(samples), table(windows), _notes(verdicts.notes, bank_id, plant.period_us)
+    )
+
+
+def _notes(notes: Structs, bank_id: int, period_us: int) -> pa.Table:
+    columns = {name: column(notes[name]) for name in notes.dtype.names or ()}
+    columns |= {name: time_column(notes[name] * period_us) for name in NOTE_TIMES}
+    return table(columns | {"bank_id": column(np.full(len(notes), bank_id, np.int32))})
 
 
 def _sets(name: str, sets: Flags) -> dict[str, pa.Array]:
@@ -62,3 +76,4 @@ def _sets(name: str, sets: Flags) -> dict[str, pa.Array]:
 def add_results(db: DuckDBPyConnection, rows: StoredRows) -> None:
     append(db, "_store.estimates", rows.estimates)
     append(db, "_store.windows", rows.windows)
+    append(db, "_store.notes", rows.notes)

@@ -35,7 +35,7 @@ def add_run(db: DuckDBPyConnection, bank: StoredBank) -> int:
             bank_sha256)
         SELECT coalesce(max(run_id), 0) + 1, now(), 'running', ?, ?, ?, ?, ? FROM runs
         RETURNING run_id""",
-        [_username(), platform.node(), json.dumps(versions), bank.bank_id, bank.sha256],
+        [username(), platform.node(), json.dumps(versions), bank.bank_id, bank.sha256],
     ).fetchall()
     return run_id
 
@@ -89,7 +89,7 @@ def all_passes(db: DuckDBPyConnection) -> list[Pass]:
     return [Pass(run, bank, json.loads(ids), *rest) for run, bank, ids, *rest in rows.fetchall()]
 
 
-def _username() -> str | None:
+def username() -> str | None:
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name

@@ -11,7 +11,7 @@ VERSION = 2
 STORAGE = "v1.0.0"  # the oldest DuckDB that can open the file
 PUBLIC_TABLES = (
     *("estimates", "windows", "alerts", "incidents", "evidence"),
-    *("runs", "sources", "banks"),
+    *("findings", "sensors", "actions", "runs", "sources", "banks"),
 )
 
 # Choosing a compression for noise costs more time than writing it, and saves little space.
@@ -59,6 +59,20 @@ _PUBLIC = {
             "values_held": ("BIGINT DEFAULT 0", "Values carried forward under --hold."),
             "values_missing": ("BIGINT DEFAULT 0", "Values that were absent or bad in a sample."),
             "samples_absent": ("BIGINT DEFAULT 0", "Points of the time grid without any row."),
+        },
+    ),
+    "actions": (
+        "One row for each shelving, unshelving or acceptance.",
+        {
+            "action_id": ("INTEGER", "1, 2, … in order."),
+            "time": ("TIMESTAMPTZ", "When it was done, by the clock."),
+            "effective": ("TIMESTAMPTZ", "The first sample that it applies to."),
+            "username": ("VARCHAR", "Who did it."),
+            "host": ("VARCHAR", "On which machine."),
+            "action": ("VARCHAR", "shelve, unshelve or accept."),
+            "tags": ("VARCHAR[]", "The tags. Accepting the whole plant lists every sensor."),
+            "until": ("TIMESTAMPTZ", "When a shelving ends by itself, in the log's time."),
+            "why": ("VARCHAR", "The reason that was given."),
         },
     ),
     "sources": (
@@ -134,18 +148,57 @@ CREATE TABLE _store.outbox (destination VARCHAR, alert_id BIGINT, state VARCHAR)
 """
 
 # A new database is made as an old one is migrated, so that the two cannot differ.
-ADDED_IN_FORMAT_2 = """
+_ADDED_IN_FORMAT_2 = """
 -- The bank in service, and the position, when the database left each earlier format.
 CREATE TABLE _store.upgrades (format INTEGER, bank_id INTEGER, next_us BIGINT);
+
+ALTER TABLE _store.windows ADD COLUMN reported DOUBLE[];
+ALTER TABLE _store.windows ADD COLUMN expected DOUBLE[];
+ALTER TABLE _store.windows ADD COLUMN frozen BOOLEAN;
+
+-- A finding as it stood at the end of a window. Its last note is its row of `findings`.
+CREATE TABLE _store.notes (
+    time TIMESTAMPTZ, bank_id INTEGER, finding BIGINT, sensor SMALLINT, kind TINYINT,
+    state TINYINT, incident BIGINT, started TIMESTAMPTZ, last_end TIMESTAMPTZ, size DOUBLE,
+    reported DOUBLE, expected DOUBLE
+);
+-- What each bank promises for each of its sensors, and how those of the last stand now.
+CREATE TABLE _store.protection (
+    bank_id INTEGER, sensor SMALLINT, tag VARCHAR, detectable DOUBLE, witnesses VARCHAR[]
+);
+CREATE TABLE _store.sensors (sensor SMALLINT, condition TINYINT, since TIMESTAMPTZ, error DOUBLE);
+
+-- A hash over each row of `actions` and all before it.
+CREATE TABLE _store.seals (action_id INTEGER, sha256 VARCHAR);
 """
 
 
 def create_tables(db: DuckDBPyConnection) -> None:
-    db.execute(_PRIVATE + ADDED_IN_FORMAT_2)
-    for table, (comment, columns) in _PUBLIC.items():
-        definitions = ", ".join(f"{name} {kind}" for name, (kind, _) in columns.items())
-        db.execute(f"CREATE TABLE {table} ({definitions})")
-        describe(db, "TABLE", table, comment, {name: text for name, (_, text) in columns.items()})
+    db.execute(_PRIVATE)
+    for table in ("banks", "runs", "sources"):
+        create_public_table(db, table)
+    add_format_2(db)
+
+
+def add_format_2(db: DuckDBPyConnection) -> None:
+    db.execute(_ADDED_IN_FORMAT_2)
+    create_public_table(db, "actions")
+
+
+def create_public_table(db: DuckDBPyConnection, table: str, kind: str = "TABLE") -> None:
+    comment, columns = _PUBLIC[table]
+    definitions = ", ".join(f"{identifier(name)} {sql}" for name, (sql, _) in columns.items())
+    db.execute(f"CREATE {kind} {table} ({definitions})")
+    describe(db, "TABLE", table, comment, {name: text for name, (_, text) in columns.items()})
+
+
+def public_tables(db: DuckDBPyConnection, catalog: str) -> list[str]:
+    """Those that an attached database has, which depends on its format."""
+    found = db.execute(
+        "SELECT table_name FROM information_schema.tables "
+        f"WHERE table_catalog = {literal(catalog)} AND table_schema = 'main'"
+    ).fetchall()
+    return [table for table in PUBLIC_TABLES if (table,) in found]
 
 
 def describe(

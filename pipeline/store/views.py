@@ -4,12 +4,13 @@ A view is stored as SQL, so these use only what DuckDB 1.0 understands: no lambd
 """
 
 from collections.abc import Callable, Sequence
+from enum import IntEnum
 
 from duckdb import DuckDBPyConnection
 
-from estimator.samples import Basis, Status
+from estimator.samples import Basis, Condition, FindingState, Kind, Status
 from pipeline.store.banks import StoredBank
-from pipeline.store.schema import RAW, describe, identifier, literal
+from pipeline.store.schema import RAW, VERSION, describe, identifier, literal
 from pipeline.store.tag_sets import members_sql, names_sql, set_columns
 
 NARROW_SENSORS = 7  # a set of so many fits a TINYINT
@@ -23,16 +24,22 @@ def state_column(state: str) -> str:
     return f"x:{state}"
 
 
-def create_views(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+def create_views(
+    db: DuckDBPyConnection, banks: Sequence[StoredBank], version: int = VERSION
+) -> None:
+    """As a database of that format has them."""
     # A bank that was replaced before its first sample has left nothing to show.
     banks = banks[max(i for i, bank in enumerate(banks) if bank.since_us is None) :]
     _make_room(db, banks)
     _due_alerts(db, banks)
     _estimates(db, banks)
     _windows(db, banks)
-    _evidence(db, banks)
+    _evidence(db, banks, version)
     _alerts(db, banks)
     _incidents(db, banks)
+    if version >= 2:
+        _findings(db, banks)
+        _sensors_now(db, banks)
 
 
 def _make_room(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
@@ -118,7 +125,7 @@ def _windows(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     _create(db, "windows", comment, columns, "_store.windows w")
 
 
-def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank], version: int) -> None:
     sensors = _by_bank(banks, lambda bank: names_sql(bank.sensors))
     columns = {
         "window_start": ("window_start", "The window's first sample."),
@@ -126,8 +133,13 @@ def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
         "tag": ("tag", "A sensor."),
         "evidence": (_number("amount"), "The evidence against it. 1 is the alarm level."),
     }
+    lists = "unnest(w.evidence) AS amount"
+    if version >= 2:
+        columns["reported"] = (_number("reading"), "Its mean reading, in its units.")
+        columns["expected"] = (_number("due"), "The mean that the other tags imply.")
+        lists += ", unnest(w.reported) AS reading, unnest(w.expected) AS due"
     source = f"""(
-        SELECT window_start, window_end, unnest({sensors}) AS tag, unnest(w.evidence) AS amount
+        SELECT window_start, window_end, unnest({sensors}) AS tag, {lists}
         FROM _store.windows w WHERE status >= {Status.CLEAR:d})"""
     _create(db, "evidence", "One row for each sensor in each judged window.", columns, source)
 
@@ -175,6 +187,75 @@ def _alerts(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     _create(db, "alerts", comment, columns, "_store.alerts w")
 
 
+def _findings(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    """Two things end a finding before any window can say so: an acceptance, and a new bank."""
+    dropped = " OR ".join(
+        f"(bank_id < {bank.bank_id} AND NOT list_contains({names_sql(bank.sensors)}, tag))"
+        for bank in banks[1:]
+    )
+    source = f"""(
+        SELECT *, CASE WHEN state >= {FindingState.ACCEPTED:d} THEN state
+            WHEN {_is_accepted("n.time")} THEN {FindingState.ACCEPTED:d}
+            WHEN {dropped or "false"} THEN {FindingState.ENDED:d} ELSE state END AS outcome
+        FROM _store.notes n JOIN _store.protection p USING (bank_id, sensor)
+        QUALIFY row_number() OVER (PARTITION BY finding ORDER BY n.time DESC) = 1
+    ) ORDER BY finding"""
+    columns = {
+        "finding_id": ("finding", "1, 2, … in the order in which they were found."),
+        "tag": ("tag", "The sensor."),
+        "kind": (_spelled(Kind, "kind"), "stuck, bias, drift, noise, replay or other."),
+        "started": ("started", "When the sensor went wrong."),
+        "ended": (
+            f"CASE WHEN outcome >= {FindingState.ACCEPTED:d} THEN last_end END",
+            "The end of the last window in which it was wrong; NULL while it lasts.",
+        ),
+        "size": (
+            _number("size"),
+            "In the tag's units: the mean error of a bias, the last of a drift, else the rms.",
+        ),
+        "state": (_spelled(FindingState, "outcome"), "open, shifted, accepted or ended."),
+        "incident_id": ("incident", "The incident in which it was found."),
+        "reported": (_number("reported"), "Its mean reading when it was last accused."),
+        "expected": (_number("expected"), "What that should have been."),
+    }
+    _create(db, "findings", "One row for each episode of one sensor.", columns, source)
+
+
+def _sensors_now(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
+    next_sample = "(SELECT make_timestamptz(next_us) FROM _store.position)"
+    source = f"""(
+        SELECT *, CASE WHEN condition IN ({Condition.ACCUSED:d}, {Condition.SHIFTED:d})
+            AND {_is_accepted("(SELECT max(window_end) FROM _store.windows)")}
+            THEN {Condition.OK:d} ELSE condition END AS standing
+        FROM _store.protection p JOIN _store.sensors USING (sensor)
+        WHERE bank_id = {banks[-1].bank_id}
+    ) LEFT JOIN (
+        SELECT tag, effective AS shelved FROM (SELECT *, unnest(tags) AS tag FROM actions)
+        WHERE action <> 'accept'
+        QUALIFY action_id = max(action_id) OVER (PARTITION BY tag) AND until > {next_sample}
+    ) USING (tag) ORDER BY sensor"""
+    columns = {
+        "tag": ("tag", "A sensor of the bank in service."),
+        "state": (
+            f"""CASE WHEN shelved IS NOT NULL THEN 'shelved'
+            WHEN standing = {Condition.OK:d} AND detectable IS NULL THEN 'unprotected'
+            ELSE {_spelled(Condition, "standing")} END""",
+            "ok, accused, shifted, missing, shelved or unprotected.",
+        ),
+        "since": ("coalesce(shelved, since)", "When it came into that state."),
+        "error": (_number("error"), "Reported less expected in the last window, in its units."),
+        "detectable": ("detectable", "The smallest bias that would be named, in its units."),
+        "witnesses": ("coalesce(witnesses, [])", "The tags that it is checked against."),
+    }
+    _create(db, "sensors", "One row for each sensor, as it is now.", columns, source)
+
+
+def _is_accepted(since: str) -> str:
+    """Whether the sensor `p.tag` has been accepted since this time."""
+    accepted = "FROM actions a WHERE a.action = 'accept' AND list_contains(a.tags, p.tag)"
+    return f"EXISTS (SELECT 1 {accepted} AND a.effective >= {since})"
+
+
 def _create(db: DuckDBPyConnection, name: str, about: str, columns: _Columns, source: str) -> None:
     selected = ", ".join(f"{sql} AS {identifier(column)}" for column, (sql, _) in columns.items())
     db.execute(f"CREATE OR REPLACE VIEW {name} AS SELECT {selected} FROM {source}")
@@ -195,7 +276,7 @@ def _suspects(banks: Sequence[StoredBank]) -> str:
     return _by_bank(banks, lambda bank: f"list_select({names_sql(bank.sensors)}, {ranked})")
 
 
-def _spelled(codes: type[Status] | type[Basis], column: str) -> str:
+def _spelled(codes: type[IntEnum], column: str) -> str:
     cases = " ".join(f"WHEN {code:d} THEN '{code.name.lower()}'" for code in codes)
     return f"CASE {column} {cases} END"
 

@@ -145,6 +145,8 @@ def error_norm(plant, estimates, x):
 
 def _joined(parts):
     def column(name):
+        if getattr(parts[0], name) is None:
+            return None
         return np.concatenate([getattr(part, name) for part in parts], axis=int(name == "x"))
 
     return type(parts[0])(**{field.name: column(field.name) for field in fields(parts[0])})

@@ -23,7 +23,8 @@ def left_out(plant, subset):
 def assert_same_bits(whole, pieces):
     for one, other in zip(whole, pieces, strict=True):
         for field in fields(one):
-            assert getattr(one, field.name).tobytes() == getattr(other, field.name).tobytes()
+            ours, theirs = getattr(one, field.name), getattr(other, field.name)
+            assert ours is theirs or ours.tobytes() == theirs.tobytes(), field.name
 
 
 def assert_follows_the_paper(bank, values):

@@ -10,10 +10,12 @@ is restarted whenever that makes a verdict sharper.
     loop         the order of it all
     acquisition  bounding the error after a cold start
     judges       the residual tests, sample by sample
+    means        each window's reported and expected readings
     evidence     what a window's tests say about each hypothesis
     decision     the smallest hypothesis that survives
     closing      a window's verdict, and a clean slate for the next
     recovery     restarting judges that were led astray
     thresholds   what the calibrated test compares with
+    protection   the smallest bias that is named
     calibration  learning those from clean logs
 """

@@ -10,6 +10,7 @@ from estimator.detectors.consistency.evidence import (
     is_followed,
     weigh_hypotheses,
 )
+from estimator.detectors.consistency.means import clear_means, expected, reported, scatter
 from estimator.detectors.consistency.state import JudgesState, Scratch
 from estimator.detectors.consistency.tables import Tables
 from estimator.detectors.interface import Assessment
@@ -48,7 +49,10 @@ def close_window(
         else:
             standing.now[0].status = Status.ISOLATED.value
         _write_verdict(tables, state, scratch, standing, trusted, w, out)
+    for i in range(len(scratch.missing)):
+        out.reported[w, i] = reported(state, i)
     _clear(state)
+    clear_means(state)
     return trusted
 
 
@@ -118,6 +122,14 @@ def _write_verdict(
         apart = status == Status.UNEXPLAINED and is_followed(tables, i)
         judge = _least_refuted(tables, scratch, i) if apart else usual
         out.evidence[w, i] = against_sensor(tables, state, scratch, judge, i)
+        # A judge that reads a liar goes some way along with it.
+        judge = (
+            _least_refuted(tables, scratch, i)
+            if trusted == NOBODY and status != Status.CLEAR
+            else judge
+        )
+        out.expected[w, i] = expected(tables.equations, state, judge, i)
+        out.scatter[w, i] = scatter(state, judge, i, reported(state, i) - out.expected[w, i])
 
 
 @compiled

@@ -8,10 +8,11 @@ from estimator.arrays import Floats
 from estimator.bank import Bank
 from estimator.detectors.consistency.calibration import find_thresholds
 from estimator.detectors.consistency.loop import run_judges
+from estimator.detectors.consistency.protection import detectable_bias
 from estimator.detectors.consistency.state import JudgesState, initial_judges
 from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
 from estimator.detectors.consistency.thresholds import Thresholds
-from estimator.detectors.interface import Assessment, Detector, Observed
+from estimator.detectors.interface import Assessment, Detector, Observed, Protection
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Chunk
 
@@ -38,6 +39,11 @@ class Consistency(Detector):
 
     def assess(self, state: JudgesState, standing: Standing, observed: Observed) -> Assessment:
         return run_judges(self._tables, state, standing, observed, trace=np.empty((0, 0, 0)))
+
+    def protection(self) -> Protection:
+        plant = self.bank.plant
+        witnesses = [plant.witnesses(i) for i in range(len(plant.sensors))]
+        return Protection(detectable_bias(self.bank), witnesses)
 
     @property
     def severity(self) -> Floats:

@@ -4,6 +4,7 @@ import math
 
 from estimator.arrays import Floats
 from estimator.detectors.consistency.acquisition import acquire, await_sensors
+from estimator.detectors.consistency.means import add_expectations
 from estimator.detectors.consistency.state import JudgesState
 from estimator.detectors.consistency.tables import Judges, Tables
 from estimator.kernel.compiler import inlined
@@ -50,6 +51,8 @@ def take_sample(
             _note_peaks(judges, state, sample, lane, slack, unsettled)
         if lane < tables.levels.conditioning.shape[2]:
             _note_moments(tables, state, sample, lane, incomplete, steady)
+        if tables.corrected:
+            add_expectations(state, sample, lane)
         if len(trace):
             _trace(sample, lane, steady, trace, row)
         store(state.slack, (lane,), following)

@@ -7,6 +7,7 @@ from estimator.arrays import Codes, Floats
 from estimator.detectors.consistency.acquisition import start_cold
 from estimator.detectors.consistency.closing import close_window
 from estimator.detectors.consistency.judges import take_sample
+from estimator.detectors.consistency.means import add_readings
 from estimator.detectors.consistency.recovery import recover
 from estimator.detectors.consistency.state import JudgesState, blank_scratch
 from estimator.detectors.consistency.tables import Tables
@@ -64,6 +65,8 @@ def _loop_for(shapes: str) -> Callable[..., None]:
                     start_cold(judges, state, secure.x, row)
                 if roles[row] & TAKEN:
                     read_sample(equations, values, row, scratch.sample)
+                    if tables.corrected:
+                        add_readings(state, values, row)
                     incomplete = roles[row] & INCOMPLETE != 0
                     take_sample(tables, state, scratch.sample, incomplete, trace, row)
             if w < count:

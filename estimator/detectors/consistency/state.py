@@ -13,6 +13,7 @@ _NOW = np.dtype(
     [
         ("acquiring", "<i8"),  # samples until the error after a cold start is bounded
         ("awaiting", "<i8"),  # 1 while any of `awaited` is above 0
+        ("taken", "<i8"),  # rows in the open window
     ]
 )
 
@@ -48,6 +49,10 @@ class JudgesState(NamedTuple):
     skipped: Floats  # (p, lanes) those of them in which the sensor was missing
     z_sum: Floats  # (p, lanes)
     z_squares: Floats
+    totals: Floats  # (tags,) of the readings
+    readings: Floats  # (tags,) how many there were
+    x_sum: Floats  # (n, lanes)
+    r_squares: Floats  # (p, lanes)
 
 
 class Scratch(NamedTuple):
@@ -62,13 +67,17 @@ class Scratch(NamedTuple):
 
 def initial_judges(tables: Tables) -> JudgesState:
     n, p, lanes = tables.equations.L.shape
+    tags = p + tables.equations.B.shape[1]
     by_judge = ("slack", "inherited", "hidden", "energy", "hidden_energy", "settled", "counted")
-    by_sensor = ("drift", "peak", "excess", "skipped", "z_sum", "z_squares")
+    by_sensor = ("drift", "peak", "excess", "skipped", "z_sum", "z_squares", "r_squares")
     return JudgesState(
         now=np.zeros(1, _NOW),
         awaited=np.zeros(p, np.int64),
         lacked=np.zeros(p, bool),
         x=aligned_zeros(n, lanes),
+        x_sum=aligned_zeros(n, lanes),
+        totals=np.zeros(tags),
+        readings=np.zeros(tags),
         **{name: aligned_zeros(lanes) for name in by_judge},
         **{name: aligned_zeros(p, lanes) for name in by_sensor},
     )

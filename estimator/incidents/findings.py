@@ -1,0 +1,176 @@
+"""Findings: one for each episode of one sensor, whichever detector accuses it.
+
+A finding opens when its sensor is isolated. It ends in the first window that tests the sensor and
+neither isolates it nor has it shifted, or when an operator accepts the sensor. So it stays open
+while the sensor is missing, and through windows that cannot say who is wrong.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Flags, Ints, Struct, Structs
+from estimator.detectors.interface import Assessment
+from estimator.incidents.kinds import SUMS, KindsRule, add_window, forget_windows, kind_of, size_of
+from estimator.kernel.compiler import entry_point, inlined
+from estimator.model.plant import Plant
+from estimator.samples import NOTE, Condition, FindingState, Kind, Status
+from estimator.windows import NEVER, Windows
+
+_NOTES_PER_DOUBLING = 16  # of an episode's length: so its stored size is never much out of date
+
+
+class Register(NamedTuple):
+    opened: Ints  # (1,) how many findings so far
+    sensors: Structs  # (p,) of _SENSOR
+
+
+_SENSOR = np.dtype(
+    [
+        ("condition", "<i8"),  # a Condition
+        ("since", "<i8"),  # in that condition, as a grid index; NEVER before the first window
+        ("error", "<f8"),  # reported − expected in the latest window
+        # Its open finding:
+        ("finding", "<i8"),  # 0 if it has none
+        ("state", "<i8"),  # a FindingState
+        ("kind", "<i8"),  # as the detector gave it, or else NONE
+        ("started", "<i8"),
+        ("last_end", "<i8"),  # of the last window that bore it out
+        ("incident", "<i8"),
+        ("age", "<i8"),  # in windows
+        *SUMS,
+    ]
+)
+
+
+class Closed(NamedTuple):
+    """The windows that a chunk has closed, and what was said of them."""
+
+    windows: Windows
+    found: Assessment
+    changed: Flags
+    incident: Ints
+    window: int  # samples in one
+    notable: float  # a window with less evidence only waits for the accusation to end
+
+
+def empty_register(sensors: int) -> Register:
+    register = Register(np.zeros(1, np.int64), np.zeros(sensors, _SENSOR))
+    register.sensors["since"], register.sensors["error"] = NEVER, np.nan
+    return register
+
+
+def succeeding_register(plant: Plant, old_plant: Plant, old: Register) -> Register:
+    """A sensor that both banks have keeps its finding."""
+    register = empty_register(len(plant.sensors))
+    register.opened[:] = old.opened
+    for i, tag in enumerate(plant.sensors):
+        if tag in old_plant.sensors:
+            register.sensors[i] = old.sensors[old_plant.sensors.index(tag)]
+    return register
+
+
+def accept_findings(register: Register, sensors: Flags) -> None:
+    """The next window closes them."""
+    register.sensors["state"][sensors] = FindingState.ACCEPTED
+
+
+def follow_findings(rule: KindsRule, register: Register, closed: Closed) -> Structs:
+    """Move the register through a chunk's windows, and return the notes on its findings.
+
+    A note is made when a finding opens, changes or closes, at every alert, and now and then.
+    """
+    may_be_open = register.sensors["finding"].astype(bool) | closed.found.isolated.any(axis=0)
+    notes = np.empty((len(closed.changed) + 1) * np.count_nonzero(may_be_open), NOTE)
+    return notes[: _follow(rule, register, closed, notes)].copy()
+
+
+@entry_point
+def _follow(rule: KindsRule, register: Register, closed: Closed, notes: Structs) -> int:
+    count, found = 0, closed.found
+    for w in range(len(closed.changed)):
+        for i in range(len(register.sensors)):
+            sensor = register.sensors[i]
+            if sensor.finding and sensor.state == FindingState.ACCEPTED:
+                count = _note(rule, closed, w, i, sensor, notes, count)
+            if found.isolated[w, i] and not sensor.finding:
+                register.opened[0] += 1
+                _open(closed, w, i, sensor, register.opened[0])
+            if sensor.finding and _update(closed, w, i, sensor):
+                count = _note(rule, closed, w, i, sensor, notes, count)
+            _set_condition(closed, w, i, sensor)
+    return count
+
+
+@inlined
+def _open(closed: Closed, w: int, i: int, sensor: Struct, finding: int) -> None:
+    began = closed.found.onset[w, i] if len(closed.found.onset) else closed.windows.start[w]
+    sensor.started = max(began, sensor.last_end) if sensor.age else began
+    sensor.finding, sensor.incident, sensor.age = finding, closed.incident[w], 0
+    sensor.state, sensor.kind = FindingState.OPEN.value, Kind.NONE.value
+    forget_windows(sensor)
+
+
+@inlined
+def _update(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
+    """Whether the finding is due a note."""
+    found, before = closed.found, sensor.state
+    reported, expected = found.reported[w, i], found.expected[w, i]
+    if not (found.isolated[w, i] or found.shifted[w, i]):
+        cleared = (
+            Status.CLEAR <= found.status[w] < Status.UNEXPLAINED and not found.candidates[w, i]
+        )
+        if cleared and not math.isnan(reported):
+            sensor.state = FindingState.ENDED.value
+        return closed.changed[w] or sensor.state != before
+
+    shifted = not found.isolated[w, i]
+    sensor.state = FindingState.SHIFTED.value if shifted else FindingState.OPEN.value
+    sensor.last_end, sensor.age = closed.windows.end[w], sensor.age + 1
+    bears_out = not shifted and (found.evidence[w, i] >= closed.notable or sensor.windows == 0)
+    if bears_out and not math.isnan(reported - expected):
+        add_window(sensor, reported, expected, found.scatter[w, i])
+        sensor.kind = found.kind[w, i] or sensor.kind
+    spacing = 1
+    while 2 * spacing * _NOTES_PER_DOUBLING <= sensor.age:
+        spacing *= 2
+    return closed.changed[w] or sensor.state != before or sensor.age % spacing == 0
+
+
+@inlined
+def _note(
+    rule: KindsRule, closed: Closed, w: int, i: int, sensor: Struct, notes: Structs, count: int
+) -> int:
+    note = notes[count]
+    note.time, note.finding, note.sensor = closed.windows.end[w], sensor.finding, i
+    note.state, note.incident = sensor.state, sensor.incident
+    note.started, note.last_end = sensor.started, sensor.last_end
+    note.kind = sensor.kind or kind_of(rule, sensor, closed.window)
+    note.size, note.reported, note.expected = (
+        size_of(sensor, note.kind),
+        sensor.reported,
+        sensor.expected,
+    )
+    if sensor.state >= FindingState.ACCEPTED:
+        sensor.finding = 0
+    return count + 1
+
+
+@inlined
+def _set_condition(closed: Closed, w: int, i: int, sensor: Struct) -> None:
+    found, missing = closed.found, closed.windows.missing
+    condition = Condition.OK.value
+    if missing[w, missing.shape[1] - found.reported.shape[1] + i] and math.isnan(
+        found.reported[w, i]
+    ):
+        condition = Condition.MISSING.value
+    elif sensor.finding:
+        is_shifted = sensor.state == FindingState.SHIFTED
+        condition = Condition.SHIFTED.value if is_shifted else Condition.ACCUSED.value
+    elif found.status[w] == Status.AMBIGUOUS and found.candidates[w, i]:
+        condition = Condition.ACCUSED.value
+    if condition != sensor.condition or sensor.since == NEVER:
+        is_new_finding = sensor.finding and sensor.age == 1
+        sensor.since = sensor.started if is_new_finding else closed.windows.start[w]
+    sensor.condition, sensor.error = condition, found.reported[w, i] - found.expected[w, i]

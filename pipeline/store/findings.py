@@ -1,0 +1,53 @@
+"""Stored findings, as they are now or as they were at an alert."""
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from estimator.samples import FindingState, Kind
+from pipeline.times import iso_time
+
+
+@dataclass(frozen=True)
+class Finding:
+    finding_id: int
+    tag: str
+    kind: str
+    state: str
+    started_us: int
+    size: float | None
+    reported: float | None
+    expected: float | None
+    witnesses: list[str]
+
+    def document(self) -> dict[str, Any]:
+        """For JSON outputs."""
+        fields = asdict(self)
+        fields["started"] = iso_time(fields.pop("started_us"))
+        return fields
+
+
+def open_findings(db: DuckDBPyConnection) -> list[Finding]:
+    rows = db.execute("""
+        SELECT finding_id, tag, kind, f.state, epoch_us(started), size, reported, expected,
+            witnesses
+        FROM findings f JOIN sensors USING (tag) WHERE ended IS NULL ORDER BY finding_id""")
+    return [Finding(*row) for row in rows.fetchall()]
+
+
+def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, list[Finding]]:
+    """By alert: those that were open then, and those that it closed."""
+    found: dict[int, list[Finding]] = defaultdict(list)
+    numbers = (f"nullif({name}, 'NaN'::DOUBLE)" for name in ("size", "reported", "expected"))
+    rows = db.execute(f"""
+        SELECT alert_id, finding, tag, kind, state, epoch_us(started), {", ".join(numbers)},
+            coalesce(witnesses, [])
+        FROM _store.alerts JOIN _store.notes USING (time, bank_id)
+            JOIN _store.protection USING (bank_id, sensor)
+        WHERE alert_id > {after_alert:d} ORDER BY alert_id, finding""")
+    for alert_id, number, tag, kind, state, *rest in rows.fetchall():
+        words = Kind(kind).name.lower(), FindingState(state).name.lower()
+        found[alert_id].append(Finding(number, tag, *words, *rest))
+    return found

@@ -1,0 +1,70 @@
+"""What a bank promises for each sensor, and how each stands now."""
+
+import json
+import math
+
+import numpy as np
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from estimator.bank import Bank
+from estimator.detectors.registry import detector_of
+from estimator.state import State
+from estimator.windows import NEVER
+from pipeline.store.arrow import append, column, table, time_column
+
+
+def protection_rows(bank: Bank) -> list[tuple[int, str, float | None, list[str] | None]]:
+    plant, (detectable, witnesses) = bank.plant, detector_of(bank).protection()
+    sizes = [float(f"{size:.3g}") if math.isfinite(size) else None for size in detectable]
+    named = [[plant.tags[tag] for tag in tags] or None for tags in witnesses]
+    return list(zip(range(len(sizes)), plant.sensors, sizes, named, strict=True))
+
+
+def add_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
+    db.execute(
+        """INSERT INTO _store.protection
+        SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[]
+        FROM (SELECT unnest(?::JSON::JSON[][]) AS r)""",
+        [bank_id, json.dumps(protection_rows(bank))],
+    )
+
+
+def has_protection(db: DuckDBPyConnection, bank_id: int) -> bool:
+    return bool(
+        db.execute(f"FROM _store.protection WHERE bank_id = {bank_id:d} LIMIT 1").fetchall()
+    )
+
+
+def sensor_rows(state: State, period_us: int) -> pa.Table:
+    sensors = state.register.sensors
+    known = sensors["since"] != NEVER
+    return table(
+        {
+            "sensor": column(np.arange(len(sensors))),
+            "condition": column(sensors["condition"]),
+            "since": time_column(sensors["since"] * known * period_us, known),
+            "error": column(sensors["error"]),
+        }
+    )
+
+
+def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
+    return db.execute(f"""
+        SELECT sensor, tag, detectable, witnesses, condition, epoch_us(since), error
+        FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
+        FULL JOIN _store.sensors USING (sensor) ORDER BY sensor""").fetchall()
+
+
+def due_sensors(bank: Bank, state: State) -> list[tuple]:
+    """What `stored_sensors` must be."""
+    sensors = state.register.sensors[["condition", "since", "error"]].tolist()
+    return [
+        (*promised, condition, None if since == NEVER else since * bank.plant.period_us, error)
+        for promised, (condition, since, error) in zip(protection_rows(bank), sensors, strict=True)
+    ]
+
+
+def set_sensors(db: DuckDBPyConnection, rows: pa.Table) -> None:
+    db.execute("DELETE FROM _store.sensors")
+    append(db, "_store.sensors", rows)

@@ -1,0 +1,1 @@
+from tests.pipeline.run.conftest import site  # noqa: F401
