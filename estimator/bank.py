@@ -11,8 +11,10 @@ from estimator.errors import InputError
 from estimator.model.plant import Plant
 from estimator.observers.bounds import Bounds, BoundsRule, bounds_of
 from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.group_bounds import GroupBounds, group_bounds_of
+from estimator.observers.groups import is_grouping
 from estimator.observers.observer import Observer
-from estimator.observers.subsets import bank_subsets
+from estimator.observers.subsets import bank_subsets, count_observers
 from estimator.rule import Rule
 
 _GAIN_ROUNDING = 1e-4  # another machine's linear algebra may give other last digits
@@ -33,7 +35,7 @@ class Bank:
     """Construction checks every shape and certificate, so a Bank that exists is sound."""
 
     plant: Plant
-    observers: tuple[Observer, ...]  # in the order of subsets.bank_subsets
+    observers: tuple[Observer, ...]  # as `subsets.bank_subsets` or `groups` orders them
     calibration: Calibration | None = None
     rule: Rule = field(default_factory=Rule)
 
@@ -52,15 +54,25 @@ class Bank:
         return bank
 
     @cached_property
+    def is_grouped(self) -> bool:
+        """Or else it is the paper's exact bank."""
+        return len(self.observers) < count_observers(self.plant)
+
+    @cached_property
     def dynamics(self) -> ErrorDynamics:
         return ErrorDynamics.of(self.plant, self.observers)
 
     @cached_property
     def bounds(self) -> Bounds:
-        return bounds_of(self.dynamics, self.rule.of(BoundsRule))
+        return bounds_of(self.dynamics, self.rule.of(BoundsRule), grouped=self.is_grouped)
+
+    @cached_property
+    def group_bounds(self) -> GroupBounds:
+        return group_bounds_of(self.dynamics, self.bounds)
 
     def _check_shapes(self) -> None:
-        if [observer.sensors for observer in self.observers] != bank_subsets(self.plant):
+        plant, subsets = self.plant, [observer.sensors for observer in self.observers]
+        if not (is_grouping(plant, subsets) if self.is_grouped else subsets == bank_subsets(plant)):
             raise InputError("the observers are not those that this plant needs")
         n, r = self.plant.G.shape
         for observer in self.observers:

@@ -57,7 +57,7 @@ def step(
         status=found.status,
         basis=found.basis,
         isolated=found.isolated,
-        voted=~bank.dynamics.reads[secure.voted] & (secure.vote_share > 0)[:, None],
+        voted=secure.voted,
         vote_share=secure.vote_share,
         missing=windows.missing,
         evidence=found.evidence,

@@ -14,7 +14,7 @@ from estimator.observers.certificate import ErrorDynamics
 
 _DOUBLINGS = 24  # equal to 16 million steps of the Riccati recursion
 _DIVERGED = 1e16
-_FLOOR = 1e-3  # of the resolution: disturbance that keeps Σ invertible
+FLOOR = 1e-3  # of the resolution: disturbance that keeps Σ invertible
 
 
 def resolution(plant: Plant) -> Floats:
@@ -34,9 +34,9 @@ def solve_riccati(plant: Plant, reads: Flags, c3: Floats) -> ErrorDynamics:
     C = reads[:, :, None] * (plant.C * unit / plant.noise[:, None])
     c = c3[:, None, None]
     information = C.mT @ C * c / (1 - c)
-    Q = np.diag((plant.disturbance / unit) ** 2 + _FLOOR**2) / c
+    Q = np.diag((plant.disturbance / unit) ** 2 + FLOOR**2) / c
 
-    Sigma, found = _doubling(A.T / np.sqrt(1 - c), information, Q)
+    Sigma, found = doubling(A.T / np.sqrt(1 - c), information, Q)
     P = np.linalg.inv(Sigma)
     L = -A @ np.linalg.solve(P + information, C.mT) * c / (1 - c)
     P = np.where(found[:, None, None], (P + P.mT) / 2 / unit / unit[:, None], np.nan)
@@ -45,7 +45,7 @@ def solve_riccati(plant: Plant, reads: Flags, c3: Floats) -> ErrorDynamics:
     return ErrorDynamics(plant, reads, L, K, P, np.ones((count, r)), c3)
 
 
-def _doubling(A: Floats, G: Floats, H: Floats) -> tuple[Floats, Flags]:
+def doubling(A: Floats, G: Floats, H: Floats) -> tuple[Floats, Flags]:
     """Solve X = Aᵀ X (I + G X)⁻¹ A + H by the structure-preserving doubling algorithm."""
     identity = np.eye(A.shape[1])
     A, G, H = A.copy(), G.copy(), H.copy()
@@ -54,7 +54,7 @@ def _doubling(A: Floats, G: Floats, H: Floats) -> tuple[Floats, Flags]:
     active = np.arange(len(A))
     for _ in range(_DOUBLINGS):
         a, g, h = A[active], G[active], H[active]
-        W = _inverse(identity + g @ h)
+        W = inverse(identity + g @ h)
         growth = a.mT @ h @ W @ a
         A[active], G[active], H[active] = a @ W @ a, g + a @ W @ g @ a.mT, h + growth
         change = np.diagonal(growth, axis1=1, axis2=2) / np.diagonal(h, axis1=1, axis2=2)
@@ -68,7 +68,7 @@ def _doubling(A: Floats, G: Floats, H: Floats) -> tuple[Floats, Flags]:
     return np.where(found[:, None, None], (H + H.mT) / 2, identity), found
 
 
-def _inverse(matrices: Floats) -> Floats:
+def inverse(matrices: Floats) -> Floats:
     """NaN for a matrix that rounding has made singular, where NumPy would fail the whole stack."""
     try:
         return np.linalg.inv(matrices)

@@ -12,7 +12,6 @@ from estimator.bank import Bank, Calibration
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Chunk, Reconstruction
 from estimator.secure.loop import SecureEstimate, estimate
-from estimator.secure.tables import EstimatorState
 from estimator.windows import Clock, Windows, WindowsRule, cut_windows
 
 
@@ -28,7 +27,7 @@ class Observed:
 
 
 def observe(
-    bank: Bank, clock: Clock, estimator: EstimatorState, chunk: Chunk, *, trace: bool = False
+    bank: Bank, clock: Clock, estimator: Arrays, chunk: Chunk, *, trace: bool = False
 ) -> Observed:
     """All that comes before a detector. It moves the clock and the estimator on."""
     chunk = Chunk(

@@ -11,6 +11,7 @@ from estimator.incidents.hysteresis import HysteresisRule
 from estimator.incidents.kinds import KindsRule
 from estimator.observers.bounds import BoundsRule
 from estimator.samples import Chunk
+from estimator.secure.grouped.tables import GroupsRule
 from estimator.secure.tables import EstimateRule
 from estimator.windows import WindowsRule
 
@@ -40,4 +41,5 @@ def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
 def rule_parts(bank: Bank) -> tuple[type, ...]:
     """Every set of constants that shapes this bank's results."""
     detector = kind_of(bank, calibrated=bank.calibration is not None)
-    return (WindowsRule, BoundsRule, EstimateRule, HysteresisRule, KindsRule, *detector.rules)
+    estimate = GroupsRule if bank.is_grouped else EstimateRule
+    return (WindowsRule, BoundsRule, estimate, HysteresisRule, KindsRule, *detector.rules)

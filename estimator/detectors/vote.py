@@ -23,5 +23,5 @@ class Vote(Consistency):
         found = super().assess(state, standing, observed)
         judged = found.status >= Status.CLEAR
         found.basis[:] = Basis.VOTE
-        found.isolated[judged] = ~self.bank.dynamics.reads[observed.estimate.voted[judged]]
+        found.isolated[judged] = observed.estimate.voted[judged]
         return found._replace(candidates=found.isolated)

@@ -25,3 +25,10 @@ def as_lanes(values: Floats) -> Floats:
     """Move the observers' axis last. Spare lanes repeat the last observer, and are never read."""
     source = np.minimum(np.arange(padded(len(values))), len(values) - 1)
     return aligned(np.moveaxis(values[source], 0, -1))
+
+
+def in_lanes(values: Floats) -> Floats:
+    """The same, with the last axis filled up with zeros to whole blocks of lanes."""
+    copy = aligned_zeros(*values.shape[:-1], padded(values.shape[-1]))
+    copy[..., : values.shape[-1]] = values
+    return copy

@@ -96,6 +96,16 @@ def find_residuals(equations: Equations, x: Floats, lane: int, sample: Sample) -
 
 
 @inlined
+def expect_readings(outputs: Floats, x: Floats, column: int, expected: Floats) -> None:
+    """C x[:, column], with a lane for each sensor. `outputs` is Cᵀ."""
+    for lane in range(0, len(expected), WIDTH):
+        total = broadcast(0.0)
+        for j in range(len(x)):
+            total = multiply_add(load(outputs, (j, lane)), x[j, column], total)
+        store(expected, (lane,), total)
+
+
+@inlined
 def advance(equations: Equations, x: Floats, lane: int, sample: Sample) -> None:
     n, p, r = len(x), len(equations.C), len(equations.H)
     kinds, parameters = equations.function_kinds, equations.function_parameters

@@ -32,7 +32,7 @@ class Bounds:
     estimate: float  # on the secure estimate's |e / scale|, with up to q sensors lying
     decay: Floats  # (observers,) λ
 
-    # For the judges only:
+    # For the judges only, or for every observer of a grouped bank:
     residual: Floats  # (judges, p) on each honest sensor's residual, whether read or not
     state_error: Floats  # (judges, n) on each state's error
     reach: Floats  # (judges, p) what one unit of slack adds to `residual`
@@ -42,11 +42,12 @@ class Bounds:
     start: StartBound
 
 
-def bounds_of(everyone: ErrorDynamics, rule: BoundsRule) -> Bounds:
+def bounds_of(everyone: ErrorDynamics, rule: BoundsRule, *, grouped: bool) -> Bounds:
     """The forced part keeps within the ellipsoid eᵀ P e ≤ μ₁ · (number of noise channels).
 
     By the paper's Theorem 2, an honest π is at most the worst bound of a J plus the worst of an S,
-    and the secure estimate's error at most that plus the worst of an S again.
+    and the secure estimate's error at most that plus the worst of an S again. In a grouped
+    bank the worst group stands for both.
     """
     plant = everyone.plant
     n, p, q = len(plant.states), len(plant.sensors), plant.max_attacked
@@ -54,17 +55,20 @@ def bounds_of(everyone: ErrorDynamics, rule: BoundsRule) -> Bounds:
     radius = np.sqrt(channels * everyone.level(plant.noise, plant.disturbance)) * rule.rounding
     error = radius * everyone.extent
 
-    judges = everyone.only(np.arange(len(error)) < count_judges(plant))
+    judges = everyone if grouped else everyone.only(np.arange(len(error)) < count_judges(plant))
     outputs = np.vstack([plant.C, np.eye(n)])
     reach = np.linalg.norm(outputs @ judges.inverse_root, axis=2)
     ellipsoid = reach * radius[: len(reach), None]
-    forced = np.fmin(
-        ellipsoid, _peak_response(judges, outputs, rule.longest_response) * rule.rounding
-    )
+    peak = (_peaks_of_groups if grouped else _peak_response)(judges, outputs, rule.longest_response)
+    forced = np.fmin(ellipsoid, peak * rule.rounding)
     residual = forced[:, :p] + plant.noise * rule.rounding
 
-    sizes = everyone.reads.sum(axis=1)
-    chosen, checking = error[sizes == p - q].max(), error[sizes == p - 2 * q].max()
+    if grouped:
+        error = np.minimum(error, np.linalg.norm(forced[:, p:] / plant.scale, axis=1))
+        chosen = checking = error[1:].max()
+    else:
+        sizes = everyone.reads.sum(axis=1)
+        chosen, checking = error[sizes == p - q].max(), error[sizes == p - 2 * q].max()
     return Bounds(
         error=error,
         disagreement=float(chosen + checking),
@@ -82,6 +86,13 @@ def bounds_of(everyone: ErrorDynamics, rule: BoundsRule) -> Bounds:
     )
 
 
+def _peaks_of_groups(everyone: ErrorDynamics, outputs: Floats, samples: int) -> Floats:
+    """One at a time, since each reads few sensors. No proof rests on observer 0."""
+    numbers = np.arange(len(everyone.c3))
+    peaks = [_peak_response(everyone.only(numbers == g), outputs, samples) for g in numbers[1:]]
+    return np.vstack([np.full(len(outputs), np.inf), *peaks])
+
+
 def _peak_response(judges: ErrorDynamics, outputs: Floats, samples: int) -> Floats:
     """A bound on |outputs · e| from summed impulse responses; infinite if there is none.
 
@@ -91,9 +102,8 @@ def _peak_response(judges: ErrorDynamics, outputs: Floats, samples: int) -> Floa
     r = len(plant.f)
     watched = np.concatenate([np.broadcast_to(outputs, (count, *outputs.shape)), judges.Q], 1)
     shared = np.hstack([np.diag(plant.disturbance), plant.G * plant.slope_radius])
-    entering = np.concatenate(
-        [judges.M * plant.noise, np.broadcast_to(shared, (count, *shared.shape))], 2
-    )
+    noise = np.compress(judges.reads.any(axis=0), judges.M * plant.noise, axis=2)
+    entering = np.concatenate([noise, np.broadcast_to(shared, (count, *shared.shape))], 2)
     sums = _summed_response(judges, watched, entering, samples)
     bounded = sums.shape[2] - r
     direct, through_f = sums[:, :, :bounded].sum(axis=2), sums[:, :, bounded:]

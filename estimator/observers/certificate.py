@@ -23,6 +23,7 @@ from estimator.model.plant import Plant
 from estimator.observers.observer import Observer
 
 _STRICTNESS = 1e-11  # relative; well above the rounding in the check itself
+_MANY_CHANNELS = 128  # of noise and disturbance: more than any bank of format 1 has
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,8 @@ class ErrorDynamics:
         )
         to_argument = np.concatenate([self.K * noise, np.zeros((count, r, moved.shape[1]))], 2)
         forced = self._weigh(to_state, to_argument)
+        if forced.shape[2] >= _MANY_CHANNELS:  # a rotation of d leaves all but a few of them idle
+            forced = np.linalg.qr(forced.mT, mode="r").mT
         cross = self._free.mT @ forced
         form = forced.mT @ forced + cross.mT @ np.linalg.solve(self._margin, cross)
         return np.maximum(np.linalg.eigvalsh(form)[:, -1], 0) / self.c3

@@ -38,11 +38,14 @@ def count_judges(plant: Plant) -> int:
     return observers if observers <= _ALL_JUDGE_UP_TO else count_hypotheses(plant)
 
 
-def check_bank_size(plant: Plant) -> None:
+def most_observers(plant: Plant) -> int:
     n, p = len(plant.states), len(plant.sensors)
     most = limits.MAX_NONLINEAR_OBSERVERS if plant.f else limits.MAX_OBSERVERS
-    most = min(most, limits.MAX_BANK_NUMBERS // ((n + len(plant.f)) * (n + p)))
-    observers = count_observers(plant)
+    return min(most, limits.MAX_BANK_NUMBERS // ((n + len(plant.f)) * (n + p)))
+
+
+def check_bank_size(plant: Plant) -> None:
+    p, observers, most = len(plant.sensors), count_observers(plant), most_observers(plant)
     if observers > most:
         raise InputError(
             f"max_attacked = {plant.max_attacked} with {p} sensors needs {observers:,} observers, "

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Codes, Flags, Floats, Ints
+from estimator.arrays import Arrays, Codes, Floats, Ints
 from estimator.bank import Bank
 from estimator.kernel.compiler import (
     ANY_SHAPE,
@@ -19,48 +18,38 @@ from estimator.kernel.compiler import (
 )
 from estimator.kernel.layout import aligned_zeros
 from estimator.kernel.observers import blank_sample, is_worth_specialising, read_sample
+from estimator.secure.grouped.loop import run_groups
+from estimator.secure.result import SecureEstimate
 from estimator.secure.selection import Scratch, restart_strays, take_sample
 from estimator.secure.tables import EstimatorState, EstimatorTables, estimator_tables
 from estimator.windows import INCOMPLETE, RESTART, SUFFICIENT, TAKEN
 
 
-class SecureEstimate(NamedTuple):
-    # For each row, from the samples before it:
-    x: Floats  # (n, rows), even where too little data makes it only a guess
-    choice: Ints  # the observer that gave it
-    disagreement: Floats  # that observer's π
-    observers: Floats  # (rows, observers, n) every x̂ if traced, else no rows
-    # For each window:
-    closing_x: Floats  # (n, windows) after its last row
-    sound: Flags  # π had by then held its bound for long enough to believe the error bound
-    voted: Ints  # the observer that was chosen most often: the paper's Algorithm 1
-    vote_share: Floats  # NaN where no sample voted
-
-
 def estimate(
-    bank: Bank, state: EstimatorState, values: Floats, roles: Codes, close: Ints, *, trace: bool
+    bank: Bank, state: Arrays, values: Floats, roles: Codes, close: Ints, *, trace: bool
 ) -> SecureEstimate:
     """Move `state` through a chunk. `roles` and `close` are from `windows.cut_windows`."""
-    tables, rows, windows = estimator_tables(bank), len(roles), len(close)
-    n, lanes = state.x.shape
-    out = SecureEstimate(
-        x=np.empty((n, rows)),
-        choice=np.empty(rows, np.int64),
-        disagreement=np.empty(rows),
-        observers=np.empty((rows * trace, len(bank.observers), n)),
-        closing_x=np.empty((n, windows)),
-        sound=np.empty(windows, bool),
-        voted=np.empty(windows, np.int64),
-        vote_share=np.empty(windows),
-    )
+    out = SecureEstimate.blank(bank, len(roles), len(close), trace=trace)
+    (run_groups if bank.is_grouped else _run_subsets)(bank, state, values, roles, close, out)
+    return out
+
+
+def _run_subsets(
+    bank: Bank,
+    state: EstimatorState,
+    values: Floats,
+    roles: Codes,
+    close: Ints,
+    out: SecureEstimate,
+) -> None:
+    tables, (n, lanes) = estimator_tables(bank), state.x.shape
     sized = (
         tables,
         state,
         Scratch(blank_sample(tables.equations), np.zeros(n), aligned_zeros(n, lanes)),
     )
-    special = not trace and is_worth_specialising(tables.equations, rows)
+    special = not len(out.observers) and is_worth_specialising(tables.equations, len(roles))
     _loop_for(shapes_of(sized) if special else ANY_SHAPE)(sized, values, roles, close, out)
-    return out
 
 
 @cache
@@ -123,6 +112,7 @@ def _close_window(
         if votes[J] > most:
             winner, most = J, votes[J]
         total, votes[J] = total + votes[J], 0
-    out.voted[window] = tables.voters.first + winner
+    for i in range(out.voted.shape[1]):  # the paper's Algorithm 1
+        out.voted[window, i] = total > 0 and not tables.reads[tables.voters.first + winner, i]
     out.vote_share[window] = most / total if total else math.nan
     restart_strays(tables, state)

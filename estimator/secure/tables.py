@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints, Structs
+from estimator.arrays import Arrays, Flags, Floats, Ints, Structs
 from estimator.bank import Bank
 from estimator.kernel.lanes import WIDTH
 from estimator.kernel.layout import aligned_zeros
 from estimator.kernel.observers import Equations, equations_of
+from estimator.secure.grouped.tables import initial_groups
 
 
 class EstimateRule(NamedTuple):
@@ -88,8 +89,10 @@ def estimator_tables(bank: Bank) -> EstimatorTables:
     )
 
 
-def initial_estimator(bank: Bank) -> EstimatorState:
+def initial_estimator(bank: Bank) -> Arrays:
     """Every x̂ is zero."""
+    if bank.is_grouped:
+        return initial_groups(bank)
     tables = estimator_tables(bank)
     n, _, lanes = tables.equations.L.shape
     now = np.zeros(1, _NOW)

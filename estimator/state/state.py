@@ -25,7 +25,7 @@ class State:
     """A step never alters one. Changing any part's names or shapes needs a new FORMAT."""
 
     clock: Clock
-    estimator: EstimatorState
+    estimator: Arrays
     detector: Arrays
     standing: Standing
     register: Register
@@ -69,9 +69,7 @@ class State:
             if name not in stored or stored[name].shape != array.shape:
                 raise _unusable("does not fit its bank")
             array[...] = stored[name]
-        # The compiled loops use these as indices without checking them.
-        now, votes = state.estimator.now[0], state.estimator.votes
-        if not (0 <= now["choice"] < len(bank.observers) and 0 <= now["vote"] < len(votes)):
+        if not (bank.is_grouped or _has_valid_indices(bank, state.estimator)):
             raise _unusable("is damaged")
         return state
 
@@ -103,6 +101,12 @@ class State:
             for part in fields(self)
             for name, array in getattr(self, part.name)._asdict().items()
         }
+
+
+def _has_valid_indices(bank: Bank, estimator: EstimatorState) -> bool:
+    """The compiled loops use these without checking them."""
+    now = estimator.now[0]
+    return 0 <= now["choice"] < len(bank.observers) and 0 <= now["vote"] < len(estimator.votes)
 
 
 def _unusable(why: str) -> InputError:
