@@ -95,6 +95,7 @@ class Estimates:
     choice: Ints  # (rows,) the number of the observer that gave it
     disagreement: Floats  # (rows,) that observer's π; NaN where x is
     observers: Floats  # (rows, observers, n) every observer's own x̂ if traced, else no rows
+    distrusted: Flags  # (rows, p) read by that observer, but ignored; no columns in an exact bank
     readings: Reconstruction | None = None  # if traced, from a detector that uses no observers
 
 

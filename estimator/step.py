@@ -93,5 +93,6 @@ def _estimates(observed: Observed, readings: Reconstruction | None) -> Estimates
         secure.choice,
         secure.disagreement,
         secure.observers,
+        secure.distrusted,
         readings,
     )

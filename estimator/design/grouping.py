@@ -87,9 +87,9 @@ class Dealer:
         for wanted in random.permutation(ranked[: 3 * _WANTED])[:_WANTED]:
             partner = random.choice(np.flatnonzero(groups[:, wanted]))
             spare = random.permutation(own[~groups[partner, own]])[:_OFFERED]
-            for offered in [[], *spare[:, None].tolist()]:
+            for offered in (wanted, *spare):  # the first is a gift
                 traded = np.zeros(groups.shape[1], bool)
-                traded[[wanted, *offered]] = True
+                traded[[wanted, offered]] = True
                 if (groups[partner] ^ traded).any():
                     partners.append(partner)
                     mine.append(groups[g] ^ traded)

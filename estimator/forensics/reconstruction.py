@@ -44,6 +44,15 @@ def reconstruct(
     return expected[:, sensor] + (weights * residuals).sum(axis=1) - usual, spread
 
 
+def reconstruct_by_groups(
+    bank: Bank, values: Floats, estimates: Estimates, sensor: int
+) -> tuple[Floats, Floats]:
+    """The same for a grouped bank, whose secure estimate already does without the liars."""
+    u, _ = _inputs_and_readings(bank, values)
+    spread = np.sqrt(bank.group_bounds.variance[0, sensor] / 3)  # as if the noise were uniform
+    return bank.plant.measure(estimates.x.T, u)[:, sensor], np.full(len(u), spread)
+
+
 def _conditioning(bank: Bank, observer: int, sensor: int) -> Floats:
     """A row of `Calibration.conditioning`, from the model's bounds in place of a clean log."""
     plant, dynamics = bank.plant, bank.dynamics
@@ -64,8 +73,14 @@ def all_residuals(bank: Bank, values: Floats, observers: Floats) -> Floats:
 
 def all_disagreements(bank: Bank, observers: Floats) -> Floats:
     """(rows, observers): π of the subsets that the estimator or the vote chooses from, else NaN."""
-    estimator, x = estimator_tables(bank), observers / bank.plant.scale
+    x = observers / bank.plant.scale
     pi = np.full(x.shape[:2], np.nan)
+    if bank.is_grouped:
+        for o in range(x.shape[1]):
+            distances = np.linalg.norm(x[:, 1:] - x[:, o, None], axis=2)
+            pi[:, o] = np.sort(distances)[:, bank.group_bounds.spoiled]
+        return pi
+    estimator = estimator_tables(bank)
     for first, inside, _ in (estimator.voters, estimator.family):
         family = slice(first, first + len(inside))
         pi[:, family] = 0
@@ -79,9 +94,13 @@ def error_bounds(bank: Bank, estimates: Estimates) -> Floats:
     """(n, rows): on each state's error, once warmed up and while the same q or fewer sensors lie.
 
     The chosen subset holds an honest one of p − 2q sensors, whose estimate is within π of its own.
+    In a grouped bank, an honest group is that near.
     """
     plant, bounds = bank.plant, bank.bounds
-    checking = np.unique(estimator_tables(bank).family.inside)
+    if bank.is_grouped:
+        checking = np.arange(1, len(bank.observers))
+    else:
+        checking = np.unique(estimator_tables(bank).family.inside)
     honest = bounds.error[checking].max() * plant.scale
     if checking[-1] < len(bounds.state_error):
         honest = np.minimum(honest, bounds.state_error[checking].max(axis=0))

@@ -101,7 +101,7 @@ class ErrorDynamics:
         to_argument = np.concatenate([self.K * noise, np.zeros((count, r, moved.shape[1]))], 2)
         forced = self._weigh(to_state, to_argument)
         if forced.shape[2] >= _MANY_CHANNELS:  # a rotation of d leaves all but a few of them idle
-            forced = np.linalg.qr(forced.mT, mode="r").mT
+            forced = np.linalg.qr(forced.mT).R.mT
         cross = self._free.mT @ forced
         form = forced.mT @ forced + cross.mT @ np.linalg.solve(self._margin, cross)
         return np.maximum(np.linalg.eigvalsh(form)[:, -1], 0) / self.c3

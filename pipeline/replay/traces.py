@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
 from estimator.forensics import reconstruction
+from estimator.forensics.trusting import Trusting
 from estimator.samples import Chunk, Estimates, Status
 from estimator.step import step
 from pipeline.replay.accusations import Trust
@@ -60,13 +61,15 @@ def write_traces(
         for leg in rerun.legs:
             bank, state, plant = leg.bank, leg.state, leg.bank.plant
             traced = len(bank.observers) * (len(plant.states) + len(plant.sensors) // 4 + 1)
+            trusting = Trusting(bank, state)
             for chunk in leg.pieces(min(_PIECE_NUMBERS // traced + 1, _PIECE_ROWS)):
                 state, estimates, _ = step(bank, state, chunk, leg.actions, trace=True)
                 time = chunk.index * plant.period_us
                 for tag in tags:
                     if tag in plant.sensors:
                         files["signals"].write(_signal(bank, chunk, estimates, tag, trust))
-                files["states"].write(_states(bank, estimates, trust.status(time)))
+                misled = trusting.follow(chunk, estimates)
+                files["states"].write(_states(bank, estimates, misled, trust.status(time)))
                 kept = slice(-done % stride, None, stride)
                 if len(time[kept]):
                     readings, observers = chunk.values[:, kept], estimates.observers[kept]
@@ -88,18 +91,20 @@ def _writer(work: Workspace, name: str) -> pq.ParquetWriter:
 def _signal(bank: Bank, chunk: Chunk, estimates: Estimates, tag: str, trust: Trust) -> pa.Table:
     plant, time = bank.plant, chunk.index * bank.plant.period_us
     reported = chunk.values[plant.tags.index(tag)]
-    expected, spread = reconstruction.reconstruct(
-        bank, chunk.values, estimates, plant.sensors.index(tag), trust.observers(bank, tag, time)
-    )
+    asked = bank, chunk.values, estimates, plant.sensors.index(tag)
+    if bank.is_grouped:
+        expected, spread = reconstruction.reconstruct_by_groups(*asked)
+    else:
+        expected, spread = reconstruction.reconstruct(*asked, trust.observers(bank, tag, time))
     expected = np.where(trust.status(time) >= Status.CLEAR, expected, np.nan)
     numbers = (reported, expected, reported - expected, spread * reconstruction.ORDINARY_SPREADS)
     columns = [time, pa.repeat(tag, len(time)), *map(_reals, numbers)]
     return pa.table(columns, schema=_SCHEMAS["signals"])
 
 
-def _states(bank: Bank, estimates: Estimates, status: Ints) -> pa.Table:
+def _states(bank: Bank, estimates: Estimates, misled: Floats, status: Ints) -> pa.Table:
     plant, rows = bank.plant, len(estimates.index)
-    trusting = np.where(np.isnan(estimates.x), np.nan, estimates.observers[:, 0].T)
+    trusting = np.where(np.isnan(estimates.x), np.nan, misled)
     holds = (status >= Status.CLEAR) & (status != Status.UNEXPLAINED)
     bound = np.where(holds, reconstruction.error_bounds(bank, estimates), np.nan)
     columns = [

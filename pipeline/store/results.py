@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from estimator.arrays import Flags, Structs
+from estimator.arrays import Flags, Ints, Structs
 from estimator.bank import Bank
 from estimator.samples import Estimates, Verdicts
 from pipeline.store.arrow import append, column, list_column, table, time_column
@@ -28,9 +28,8 @@ class StoredRows:
 def stored_rows(bank: Bank, bank_id: int, estimates: Estimates, verdicts: Verdicts) -> StoredRows:
     plant, p, m = bank.plant, len(bank.plant.sensors), len(bank.plant.inputs)
     samples = {"time": time_column(estimates.index * plant.period_us)}
-    for name, by_observer in packed("excluded", ~bank.dynamics.reads).items():
-        narrow = by_observer.astype(np.int8 if p <= NARROW_SENSORS else np.int64)
-        samples[name] = column(narrow.take(estimates.choice))
+    for name, bits in _excluded(bank, estimates).items():
+        samples[name] = column(bits)
     samples["disagreement"] = column(estimates.disagreement)
     for state, values in zip(plant.states, estimates.x, strict=True):
         samples[state_column(state)] = column(values)
@@ -67,6 +66,17 @@ def _notes(notes: Structs, bank_id: int, period_us: int) -> pa.Table:
     columns = {name: column(notes[name]) for name in notes.dtype.names or ()}
     columns |= {name: time_column(notes[name] * period_us) for name in NOTE_TIMES}
     return table(columns | {"bank_id": column(np.full(len(notes), bank_id, np.int32))})
+
+
+def _excluded(bank: Bank, estimates: Estimates) -> dict[str, Ints]:
+    """The sensors that each row's observer does not read, or distrusts."""
+    kind: type = np.int8 if len(bank.plant.sensors) <= NARROW_SENSORS else np.int64
+    columns = packed("excluded", ~bank.dynamics.reads)
+    columns = {name: bits.astype(kind).take(estimates.choice) for name, bits in columns.items()}
+    if bank.is_grouped:
+        for name, bits in packed("excluded", estimates.distrusted).items():
+            columns[name] |= bits.astype(kind)
+    return columns
 
 
 def _sets(name: str, sets: Flags) -> dict[str, pa.Array]:
