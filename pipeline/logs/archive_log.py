@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from estimator.arrays import Ints
 from pipeline.logs.company.catalogue import Catalogue
 from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.company.visits import Company
 from pipeline.logs.formats.content import Content
-from pipeline.logs.log_file import LogFile, Notes, Rows
+from pipeline.logs.log_file import LogFile, Notes, Rows, whole_span
 from pipeline.logs.pivot import stack
 from pipeline.logs.tags import Tag
 
@@ -43,8 +44,7 @@ class ArchiveLog(LogFile):
         return self._catalogue.tags() if self._members else ()
 
     def span(self) -> tuple[int, int] | None:
-        spans = [member.span for member in self._members if member.span]
-        return (min(s[0] for s in spans), max(s[1] for s in spans)) if spans else None
+        return whole_span(member.span for member in self._members)
 
     def read(
         self, tags: Sequence[str], batch_rows: int, since_us: int | None = None
@@ -57,12 +57,24 @@ class ArchiveLog(LogFile):
             is_past = since_us is not None and member.span and member.span[1] < since_us
             if is_past or not wanted:
                 continue
-            log = self._open(member.content, Precedents(member.answers, checked=True))
+            log = self._reopen(member)
             for rows in log.read(list(wanted.values()), batch_rows, since_us):
                 silent = np.zeros(rows.values.shape, bool) if rows.silent is None else rows.silent
                 cells = dict(zip(wanted, zip(rows.values, silent, strict=True), strict=True))
                 yield from stack(rows.time, cells, len(tags), batch_rows)
             self._add_counts(log)
+
+    def read_all(self, most_cells: int) -> Iterator[tuple[Ints, Rows]]:
+        """File by file: with one tag in each, rows of all the tags would be nearly all silence."""
+        self.notes.clear_counts()
+        for member in self._members:
+            log = self._reopen(member)
+            for _, rows in log.read_all(most_cells):
+                yield np.array(member.positions), rows
+            self._add_counts(log)
+
+    def _reopen(self, member: _Member) -> LogFile:
+        return self._open(member.content, Precedents(member.answers, checked=True))
 
     @cached_property
     def _members(self) -> list[_Member]:

@@ -104,10 +104,10 @@ def _enlist(log: LogFile, catalogue: Catalogue) -> Ints:
 
 
 def _readings_of(log: LogFile, places: Ints) -> Iterator[Readings]:
-    for rows in log.read(log.tags, max(RUN_READINGS // max(len(places), 1), 1)):
+    for positions, rows in log.read_all(RUN_READINGS):
         stated = np.ones(rows.values.shape, bool) if rows.silent is None else ~rows.silent
         row, tag = np.nonzero(stated.T)
-        yield readings(rows.time[row], places[tag], rows.values[tag, row])
+        yield readings(rows.time[row], places[positions][tag], rows.values[tag, row])
         if len(bare := rows.time[~stated.any(axis=0)]):
             yield readings(bare, np.full(len(bare), _NO_TAG), np.full(len(bare), np.nan))
 

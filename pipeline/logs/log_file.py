@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -66,6 +66,12 @@ class LogFile(ABC):
     ) -> Iterator[Rows]:
         """Batches of 1 to `batch_rows` rows. Rows before `since_us` may be left out, uncounted."""
 
+    def read_all(self, most_cells: int) -> Iterator[tuple[Ints, Rows]]:
+        """Every tag, in batches that each come with the positions of the tags that they hold."""
+        positions = np.arange(len(self.tags))
+        for rows in self.read(self.tags, max(most_cells // max(len(self.tags), 1), 1)):
+            yield positions, rows
+
     def find(self, tags: Sequence[str]) -> list[Tag | None]:
         """The file's own tag for each of these, whatever their case and spaces."""
         positions = find_tags(tags, self.described, self.path)
@@ -87,3 +93,8 @@ class LogFile(ABC):
                 )
             places[position] = place
         return places
+
+
+def whole_span(spans: Iterable[tuple[int, int] | None]) -> tuple[int, int] | None:
+    ends = [end for span in spans if span for end in span]
+    return (min(ends), max(ends)) if ends else None

@@ -13,7 +13,7 @@ from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError
 from pipeline.logs.layout.columns import Columns
 from pipeline.logs.layout.roles import JOINT, ValueColumn
-from pipeline.logs.log_file import LogFile, Notes, Rows
+from pipeline.logs.log_file import LogFile, Notes, Rows, whole_span
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.pivot import pivot, stack
 from pipeline.logs.readings import Readings, readings, sorted_readings
@@ -40,12 +40,9 @@ class TableLog(LogFile):
         return found
 
     def span(self) -> tuple[int, int] | None:
-        spans = [span for part in self._parts if (span := part.timeline.span)]
-        if not spans:
-            return None
-        first_us, last_us = min(s[0] for s in spans), max(s[1] for s in spans)
-        self._precedents.cover(first_us, last_us)
-        return first_us, last_us
+        if span := whole_span(part.timeline.span for part in self._parts):
+            self._precedents.cover(*span)
+        return span
 
     def read(
         self, tags: Sequence[str], batch_rows: int, since_us: int | None = None

@@ -20,6 +20,7 @@ from pipeline.logs.limits import (
     SMALL_ARCHIVE_BYTES,
 )
 
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
 _ENCRYPTED = 0x1
 # Python unpacks these two bit by bit, but the others in one go, however large the result.
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
@@ -98,5 +99,5 @@ def _open_member(
     try:
         with archive.open(member) as file:
             yield file
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except _DAMAGE as error:
         raise CorruptLogError(f"{path}: the archive is damaged ({error}). Copy it again.") from None

@@ -42,9 +42,9 @@ class Text:
         self.script_is_guessed = not encoding and self.encoding in _OTHER_SCRIPTS
 
     def opening(self) -> str:
-        """The first few hundred characters, which need not end a line."""
+        """The first few thousand characters, which need not end a line."""
         encoding = "utf-8" if self.encoding == _WESTERN else self.encoding
-        return _cleaned(next(self._chunks(1024)).decode(encoding, "replace"))
+        return _cleaned(next(self._chunks(1 << 14)).decode(encoding, "replace"))
 
     def blocks(self, size: int) -> Iterator[str]:
         """Lines ending in a line feed. Only the last block may lack one, and is then one line."""

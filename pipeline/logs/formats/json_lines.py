@@ -22,12 +22,17 @@ from pipeline.logs.table import SAMPLE_ROWS, Batch, Table, excerpt
 
 _BLOCK_BYTES = 1 << 21
 _MOST_CELLS = 1 << 22  # in a stored block, which has a cell for every key in every row
+_REMARK = re.compile(r"\s*(#|//|```)")
+_JSON_LINE = re.compile(r'\s*([\[\]{}]|"[^"]*"\s*:)')
 _LINE_NUMBERS = "lines"  # the other stored columns are named by their position
 
 
 def is_json(text: Text) -> bool:
-    """The first line may be the end of an object that the file before began."""
-    return bool(re.match(r'([^\n]*\}\s*\n)?\s*(\[\s*)?\{\s*"', text.opening()))
+    """By most of the first lines, since a CSV file may have one line of JSON above its names."""
+    opening = text.opening()
+    lines = [line for line in opening.splitlines() if line.strip() and not _REMARK.match(line)]
+    like_json = sum(bool(_JSON_LINE.match(line)) for line in lines)
+    return 2 * like_json >= len(lines) and bool(re.search(r'(?m)^[\s\[]{0,99}\{\s*"', opening))
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class JsonLinesTable(Table):
             else:
                 self._parse(block.split("\n"), line)
                 line += block.count("\n")
-        self.names = [name.strip() for name in self._positions]
+        self._keys = list(self._positions)
+        self.names = [key.strip() for key in self._keys]
         self.types = [pa.string()] * len(self.names)
         self.has_rows = bool(self.names)
         if not self.has_rows and (broken := [m for block in self._blocks for m in block.misshapen]):
@@ -68,8 +74,7 @@ class JsonLinesTable(Table):
 
     def sample(self, column: int) -> list[str]:
         """For a key that the first rows lack, its own first cells."""
-        key = list(self._positions)[column]
-        cells = [row.get(key, "").strip() for row in self._first_rows]
+        cells = [row.get(self._keys[column], "").strip() for row in self._first_rows]
         own = self._samples[column][: len(cells)]
         return cells if any(cells) else own + [""] * (len(cells) - len(own))
 
@@ -87,11 +92,12 @@ class JsonLinesTable(Table):
         rows: list[Record] = []
         lines: list[int] = []
         keys: dict[str, str] = {}
-        misshapen = []
+        misshapen: list[tuple[int, str]] = []
         for line, text in enumerate(texts, first_line):
             records = records_in(text)
-            if records is None and text.strip():
-                self._refuse_a_document(line, text)
+            if records is None and text.strip() and not _REMARK.match(text):
+                if not (rows or misshapen or self._blocks):
+                    self._refuse_a_document(line, text)
                 misshapen.append((line, text[:100]))
             for record in records or ():
                 rows.append(record)
@@ -103,8 +109,7 @@ class JsonLinesTable(Table):
         self._store(rows, lines, list(keys), misshapen)
 
     def _refuse_a_document(self, line: int, text: str) -> None:
-        is_first = not self._blocks and line == 1
-        if is_first and (text.lstrip().startswith("[") or text.rstrip().endswith(("{", "[", ","))):
+        if text.lstrip().startswith("[") or text.rstrip().endswith(("{", "[", ",")):
             raise CorruptLogError(
                 f"{self.place(line)}: {excerpt(text.strip())} starts a JSON document, and only JSON"
                 " Lines is read. Export the log with one whole object on each line, or as CSV."

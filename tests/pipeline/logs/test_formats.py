@@ -47,6 +47,14 @@ def test_an_archive_of_logs_in_every_format(read):
     assert log.notes.bad_values == {"not a number": 2}
 
 
+def test_an_archive_is_imported_as_its_folder_is(imported, write, tmp_path):
+    logs = write({f"T{n}.csv": f"time,value\n@1,{n}\n@{n + 2},Bad\n" for n in range(3)})
+    (tmp_path / "a.zip").write_bytes(zipped({p.name: p.read_bytes() for p in logs.iterdir()}))
+    loose, packed = imported(logs), imported(tmp_path / "a.zip")
+    assert (repr(packed.values), packed.times) == (repr(loose.values), loose.times)
+    assert "3 values: not a number (T0.csv, line 3: 'Bad')" in packed.said
+
+
 def test_a_folder_is_searched_for_the_new_formats(write):
     names = ["a.jsonl", "b.xls", "c.zip"]
     assert [path.name for path in find_logs([write(dict.fromkeys(names, ""))])] == names
@@ -146,6 +154,11 @@ def test_each_topic_has_only_its_own_keys_however_late_they_come(read):
     messages += [mqtt("pump", {"rpm": 0, "quality": "Bad"}, FIRST)]
     log = read("\n".join(map(json.dumps, messages)))
     assert log.values == {"boiler.temp": [80] * 300, "pump.rpm": [None]}
+
+
+def test_remarks_do_not_hide_json_nor_does_json_hide_a_table(read):
+    assert read(f'# logged by the gateway\n{{"ts":{FIRST},"A":1.5}}\n').values == {"A": [1.5]}
+    assert read(f'{{"logger":"north"}}\n{CSV}').values == {"A": [1.5]}
 
 
 def test_a_broken_line_is_counted_and_an_unfinished_one_waits(read):
