@@ -49,6 +49,16 @@ def in_words(flag: str) -> bool | None:
     return True if _GOOD.match(spelt) else False if _BAD.search(spelt) else None
 
 
+def standard_meaning(flag: str) -> bool | None:
+    """Good or bad, if the flag says so in words or in a code that little else would write."""
+    code = flag_code(flag)
+    if code is None:
+        return in_words(flag)
+    if code & 0xFF in (0xC0, 0xD8) and (code <= 0xFF or code > 0xFFFF) and opc.is_da_good(code):
+        return True
+    return False if opc.proves_ua(code) or (opc.is_da_fault(code) and not code & 3) else None
+
+
 def is_quality_word(flag: str) -> bool:
     """Whether a flag is a word for quality alone, unlike `OK` or `Fault`."""
     is_niagara = flag.startswith("{") and in_words(flag) is not None

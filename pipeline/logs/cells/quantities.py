@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from estimator.arrays import Floats, Ints
 from pipeline.logs.arrow import as_text, distinct
-from pipeline.logs.cells.numbers import Numbers, parse_numbers
+from pipeline.logs.cells.numbers import Numbers, parse_numbers, read_number
 from pipeline.logs.units import measure
 from pipeline.logs.vocabulary import is_unit
 
@@ -19,10 +19,12 @@ _QUANTITY = "^(?P<number>[-+−]?[0-9][0-9.,]*)[ \xa0\u202f]?(?P<unit>[^0-9.,\xa
 
 
 def has_units(sample: list[str]) -> bool:
-    """Whether every number has a unit after it. Zero needs none."""
-    numbers = [cell for cell in sample if re.match(r"[-+−]?[0-9]", cell) and cell != "0"]
-    found = (re.match(_QUANTITY, cell) for cell in numbers)
-    return bool(numbers) and all(quantity and is_unit(quantity["unit"]) for quantity in found)
+    """Whether the numbers have units after them. Zero needs none, and a few cells may be junk."""
+    cells = [cell for cell in sample if re.match(r"[-+−]?[0-9]", cell) and cell != "0"]
+    found = (re.match(_QUANTITY, cell) for cell in cells)
+    stated = sum(bool(quantity and is_unit(quantity["unit"])) for quantity in found)
+    # Beside a bare 950, the K in 1.1 K is a thousand and no kelvin.
+    return 2 * stated > len(cells) and all(read_number(cell) is None for cell in cells)
 
 
 def without_units(column: pa.Array) -> tuple[pa.Array, list[str], Ints]:

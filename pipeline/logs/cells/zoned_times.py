@@ -64,8 +64,8 @@ class ZonedTimes(Times):
             return None if self._timezone else timedelta(hours=float(cell.replace(",", ".")))
         if re.fullmatch(r"[-+]?\d{1,3}", cell):  # minutes, on whose sign programs differ
             return None
-        offset = stated_offset(f"+{cell}" if re.fullmatch(r"\d\d?:\d\d", cell) else cell)
-        return offset_by_name(cell, self._timezone) if offset is None else offset
+        offset = stated_offset(f"+{cell}" if re.fullmatch(r"\d\d?:\d\d", cell) else cell.upper())
+        return offset_by_name(cell.upper(), self._timezone) if offset is None else offset
 
     def _observe_other(self, cell: str, line: int) -> None:
         """A cell that gives no offset is left to --timezone, or names the whole file's zone."""

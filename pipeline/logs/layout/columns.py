@@ -55,10 +55,11 @@ class Columns:
         [found] = match_tags([name], self.names, self.table.path)
         if found is None and (counted := re.fullmatch(r"(?i)\s*column[ _]?([0-9]{1,9})\s*", name)):
             found = int(counted[1]) - 1
-        if found is None or not 0 <= found < len(self.names):
+        usable = [at for at, kind in enumerate(self.kinds) if kind is not Kind.OTHER]
+        if found is None or found not in usable:
             raise AmbiguousLogError(
                 f"{self.table.path}: has no column {name!r}. Give {flag} one of"
-                f" {self.listing(range(len(self.names)))}."
+                f" {self.listing(usable)}."
             )
         return found
 

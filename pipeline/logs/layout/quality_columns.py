@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from pipeline.logs.cells import opc
-from pipeline.logs.cells.quality import flag_code, in_words, is_plainly_quality, looks_like_quality
+from pipeline.logs.cells.numbers import read_number
+from pipeline.logs.cells.quality import (
+    flag_code,
+    in_words,
+    is_plainly_quality,
+    looks_like_quality,
+    standard_meaning,
+)
 from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.layout.columns import Columns, Kind
 from pipeline.logs.layout.names import stem_of
@@ -31,7 +38,9 @@ def find_quality_columns(
         return {}
     owners = _by_name(columns, usable, generic)
     for at in usable:
-        if at not in owners and (judged := precedents.recall(_topic(at))):
+        judged = None if at in owners else precedents.recall(_topic(at))
+        # In a wide table, one file's mistake must not cost a tag in all those that follow.
+        if judged and (generic or not any(map(_is_a_reading, set(columns.sample(at))))):
             owners[at] = None if judged == "row" else int(judged)
     if named := [at for at in given or () if at in usable and at not in owners]:
         others = [at for at in usable if at not in owners and at not in named]
@@ -106,6 +115,10 @@ def _by_name(columns: Columns, usable: list[int], generic: list[int]) -> Owners:
         before = [column for column in usable if column < at and column not in bare]
         owners[at] = before[-1] if repeated and before else None
     return owners
+
+
+def _is_a_reading(cell: str) -> bool:
+    return read_number(cell) not in (None, 0, 100) and standard_meaning(cell) is None
 
 
 def _says_bad(sample: list[str]) -> bool:

@@ -79,9 +79,8 @@ class Timetable:
 
 def find_devices(rows: Timetable, candidates: list[Candidate]) -> Iterator[int]:
     """The columns that name devices. Once one has parted the rows, the others have to add to it."""
-    for candidate in sorted(
-        candidates, key=lambda c: (not c.is_text, not c.sounds_right, c.is_reading_like)
-    ):
+    best = sorted(candidates, key=lambda c: (not c.is_text, not c.sounds_right, c.is_reading_like))
+    for candidate in best:
         if _names_devices(rows, candidate):
             yield candidate.column
             rows = rows.parted_by(candidate)
@@ -89,7 +88,7 @@ def find_devices(rows: Timetable, candidates: list[Candidate]) -> Iterator[int]:
 
 def _names_devices(rows: Timetable, candidate: Candidate) -> bool:
     switches = int(((np.diff(candidate.device[rows.order]) != 0) & rows.follows).sum())
-    sizes = np.bincount(candidate.device)
+    devices = int(candidate.device.max()) + 1
     is_one_clock = rows.steadiness == 1 and switches < _ROTATION * rows.follows.sum()
     if not switches or is_one_clock:
         return False
@@ -97,9 +96,9 @@ def _names_devices(rows: Timetable, candidate: Candidate) -> bool:
     # A mode or a batch number lasts a while, whereas devices take turns all the time.
     if switches < 0.8 * _rows_beside_the_largest(rows, parted):
         return False
-    if _ends_conflicts(rows, parted, candidate, len(sizes)):
+    if _ends_conflicts(rows, parted, candidate, devices):
         return True
-    if len(rows.conflicts) > 0.5 * switches or switches <= _fewest_turns(candidate, len(sizes)):
+    if len(rows.conflicts) > 0.5 * switches or switches <= _fewest_turns(candidate, devices):
         return False
     return _takes_turns(rows, parted, candidate, switches)
 
@@ -134,10 +133,8 @@ def _ends_conflicts(rows: Timetable, parted: Timetable, candidate: Candidate, de
 def _takes_turns(rows: Timetable, parted: Timetable, candidate: Candidate, switches: int) -> bool:
     """Whether alternation is that of devices, and not of shifts, a heartbeat or a cycling pump."""
     share = switches / int(rows.follows.sum())
-    in_rotation, has_own_clocks = (
-        share >= _ROTATION,
-        parted.steadiness > max(rows.steadiness, _STEADY),
-    )
+    in_rotation, is_steady = share >= _ROTATION, parted.steadiness > _STEADY
+    has_own_clocks = is_steady and parted.steadiness > rows.steadiness
     # Devices cannot fill one steady clock unless they take strict turns.
     is_one_clock = rows.steadiness > _STEADY and not in_rotation
     if not has_own_clocks and (is_one_clock or share < 0.1):
@@ -146,10 +143,7 @@ def _takes_turns(rows: Timetable, parted: Timetable, candidate: Candidate, switc
     in_blocks = np.count_nonzero(np.diff(candidate.device)) == candidate.device.max()
     if in_blocks or (candidate.is_text and candidate.sounds_right):
         return True
-    is_sawtooth, is_steady = (
-        _is_sawtooth(rows, parted, candidate.column),
-        parted.steadiness > _STEADY,
-    )
+    is_sawtooth = _is_sawtooth(rows, parted, candidate.column)
     if candidate.sounds_right:
         return is_sawtooth or is_steady
     if candidate.is_text:

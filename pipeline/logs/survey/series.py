@@ -85,9 +85,10 @@ def name_series(
 
 
 def _split(label: str, layout: Layout) -> _Label:
-    cells = label.split(JOINT) if layout.labels else []
+    cells = label.split(JOINT, len(layout.labels) - 1) if layout.labels else []
     unit = "" if layout.unit is None else cells.pop()
     tag = "" if layout.label is None else cells.pop()
+    cells = [re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in cells]  # as pandas writes device 1
     return _Label(cells, tag, unit if is_unit(unit) and unit.strip("-") else "")
 
 

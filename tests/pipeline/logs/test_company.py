@@ -43,6 +43,11 @@ def test_what_settles_nothing(truetag, write, tmp_path, others):
     assert "c.csv, line 2" in result.err
 
 
+def test_a_tag_that_once_looked_like_flags_is_a_tag_again(imported, write):
+    logs = write({"a.csv": "time,A,n\n@1,5,192\n@2,0,0\n", "b.csv": "time,A,n\n@3,6,150\n"})
+    assert imported(logs).values == {"A": [5, None, 6], "n": [None, None, 150]}
+
+
 def test_tags_that_differ_only_in_their_unit(imported, write):
     logs = write(
         {

@@ -97,6 +97,10 @@ def test_words_in_strict_rotation_are_devices_unless_they_are_shifts(read, step,
     assert set(tags) <= set(read(frame.to_csv(index=False)).values)
 
 
+def test_a_device_s_number_may_be_written_with_a_point(read):
+    assert read(fleet("id", [1.0, 2.0], 6).to_csv(index=False)).log.tags[0] == "1.temp"
+
+
 def test_a_mac_address_is_no_clock(read):
     frame = fleet("from", ["00:0f:00:70:91:0a", "12:27:eb:bf:9d:51"], 6, stagger=1)
     assert read(frame.to_csv(index=False)).values == by_device(frame, "from")

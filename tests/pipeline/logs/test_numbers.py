@@ -85,6 +85,10 @@ def test_multiples_of_a_unit_are_converted_and_other_units_are_bad(read):
     assert log.notes.facts["units"] == "'A' in bar"
 
 
+def test_one_odd_cell_does_not_cost_a_column_of_quantities(read):
+    assert read(log_of(["850 W", "1 or 2 kW", "1.2 kW"])).values == {"A": [850, None, 1200]}
+
+
 def test_each_tag_of_a_long_file_keeps_its_own_unit(read):
     log = read("tag,time,value\nA,@1,20 mbar\nB,@1,3 bar\nC,@1,7 °C\nB,@2,950 mbar\n")
     assert log.values == {"A": [20], "B": [3, 0.95], "C": [7]}

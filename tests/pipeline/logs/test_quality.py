@@ -82,6 +82,8 @@ def test_one_column_may_judge_the_whole_row(read):
         "time,A,valve\n@1,5,100\n@2,6,100\n@3,0,0\n@4,7,100\n",
         "time,A,running\n@1,5,1\n@2,6,1\n@3,0,0\n@4,7,1\n",
         "time,A,speed\n@1,5,192\n@2,6,191\n@3,0,0\n@4,7,193\n",
+        "time,A,word\n@1,5,192\n@2,6,64\n@3,0,0\n@4,7,192\n",
+        "time,A,door\n@1,5,0\n@2,6,0\n@3,0,-2147483648\n@4,7,0\n",
         "time,A,air\n@1,5,Good\n@2,6,Moderate\n@3,0,Good\n@4,7,Good\n",
         "tag,time,value,sent\nA,@1,5,1792881000\nA,@2,6,1792881000\nA,@3,0,1792881000\nA,@4,7,0\n",
         "time,A,A_max\n@1,5,Bad\n@2,6,Bad\n@3,0,Bad\n@4,7,Bad\n",

@@ -154,7 +154,7 @@ def test_a_file_may_name_its_own_zone(read):
 @pytest.mark.parametrize(
     ("name", "cells", "options", "times"),
     [
-        ("tz_cd", "EDT EST", {}, "05:30 06:30"),
+        ("tz_cd", "EDT est", {}, "05:30 06:30"),
         ("", "CEST CET", {}, "23:30 00:30"),
         ("UTC offset", "+05:30 -4", {}, "20:00 05:30"),
         ("Time zone", "CDT CST", {"timezone": "America/Chicago"}, "06:30 07:30"),
