@@ -56,6 +56,11 @@ class Windows(NamedTuple):
     readiness: Codes  # NO_DATA, WARMUP after an outage, or CLEAR if observers could judge it
     missing: Flags  # (windows, tags) those that lack a value in at least one row
 
+    @classmethod
+    def blank(cls, count: int, tags: int) -> "Windows":
+        start, end, close, rows = np.empty((4, count), np.int64)
+        return cls(start, end, close, rows, np.empty(count, np.int8), np.empty((count, tags), bool))
+
 
 def initial_clock(plant: Plant) -> Clock:
     clock = Clock(np.zeros(1, _NOW), np.zeros(len(plant.tags), bool))
@@ -82,9 +87,7 @@ def cut_windows(
     index, rows = chunk.index, len(chunk.index)
     spanned = int(index[-1] - index[0]) // plant.window + 2 if rows else 0
     most = 2 * min(rows, spanned) + 2  # each window with rows may follow a run of empty ones
-    start, end, close, sufficient = np.empty((4, most), np.int64)
-    missing = np.empty((most, len(plant.tags)), bool)
-    windows = Windows(start, end, close, sufficient, np.empty(most, np.int8), missing)
+    windows = Windows.blank(most, len(plant.tags))
     lacking = np.isnan(chunk.values).any(axis=0)
     lacking |= (np.abs(chunk.values[: len(plant.inputs)]) >= HUGE).any(axis=0)
     roles = np.asarray(lacking, np.int8) * np.int8(INCOMPLETE)

@@ -16,6 +16,8 @@ from numba.core import cgutils
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
+from numba.core.datamodel import default_manager
+from numba.core.datamodel.models import TupleModel
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
@@ -158,6 +160,27 @@ class _QuickCache(FunctionCache):
 class _NoCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> None:
         _announce(kept=False)
+
+
+class _WholeTuples(TupleModel):
+    """Passes our named tuples as one value. Numba would pass each field of each array by itself,
+    which is hundreds of arguments to every part, and a sixth of the time to compile."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type() if self._is_ours else super().get_argument_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value if self._is_ours else super().as_argument(builder, value)
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        return value if self._is_ours else super().from_argument(builder, value)
+
+    @property
+    def _is_ours(self) -> bool:
+        return self.fe_type.instance_class.__module__.startswith("estimator.")
+
+
+default_manager.register(types.NamedTuple, _WholeTuples)
 
 
 class _CompactLower(Lower):

@@ -41,12 +41,12 @@ def spell_finding(finding: Finding) -> str:
     text = f"{finding.tag} {_symptom(finding)} since {spell_time(finding.started_us)}"
     if finding.state == "shifted":
         return f"{text}; that is no longer an alarm, and it is watched on top of that shift"
-    if finding.expected is None or finding.reported is None:
+    if finding.expected is None or finding.reported is None or finding.kind == "noise":
         return text
     witnesses = spell_names(finding.witnesses[:_WITNESSES_TOLD] or ["the other tags"])
     imply = f"{witnesses} {'implies' if len(finding.witnesses) == 1 else 'imply'}"
     reported, expected = _told_apart(finding.reported, finding.expected)
-    reads = "" if finding.kind in ("stuck", "noise") else f" where it reads {reported}"
+    reads = "" if finding.kind == "stuck" else f" where it reads {reported}"
     return f"{text}; {imply} {expected}{reads}"
 
 

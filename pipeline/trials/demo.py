@@ -31,7 +31,6 @@ _ATTACKS = (  # tag, kind, from and to in minutes, size
 
 
 def prepare_demo(folder: Path) -> None:
-    _claim(folder)
     shutil.copyfile(example_path(PLANT), folder / PLANT)
     bank = read_bank(example_path("example.bank.json"))
     plant = bank.plant
@@ -51,7 +50,7 @@ def prepare_demo(folder: Path) -> None:
     write_attacked(false, plant.tags, plant.period_us, attacks, folder / LOG, folder / TRUTH)
 
 
-def _claim(folder: Path) -> None:
+def claim_folder(folder: Path) -> None:
     """Start afresh in an earlier demo's folder, but overwrite nobody's own files."""
     names = (PLANT, CLEAN, BANK, LOG, TRUTH, DATABASE, OVERVIEW, INCIDENT)
     taken = [folder / name for name in names if (folder / name).exists()]

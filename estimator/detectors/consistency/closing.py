@@ -10,14 +10,14 @@ from estimator.detectors.consistency.evidence import (
     is_followed,
     weigh_hypotheses,
 )
-from estimator.detectors.consistency.means import clear_means, expected, reported, scatter
+from estimator.detectors.consistency.means import clear_means, expected, is_flat, reported, scatter
 from estimator.detectors.consistency.state import JudgesState, Scratch
 from estimator.detectors.consistency.tables import Tables
 from estimator.detectors.interface import Assessment
 from estimator.incidents.hysteresis import Standing
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.observers import reads_any
-from estimator.samples import Basis, Status
+from estimator.samples import Basis, Kind, Status
 from estimator.windows import Windows
 
 
@@ -129,6 +129,8 @@ def _write_verdict(
             else judge
         )
         out.expected[w, i] = expected(tables.equations, state, judge, i)
+        if is_flat(state, i, tables.rule.running_samples):
+            out.kind[w, i] = Kind.STUCK.value
         out.scatter[w, i] = scatter(state, judge, i, reported(state, i) - out.expected[w, i])
 
 

@@ -16,6 +16,8 @@ def add_readings(state: JudgesState, values: Floats, row: int) -> None:
         if not math.isnan(values[tag, row]):
             state.totals[tag] += min(max(values[tag, row], -HUGE), HUGE)
             state.readings[tag] += 1
+            state.moves[tag] += values[tag, row] != state.latest[tag]
+            state.latest[tag] = values[tag, row]
     state.now[0].taken += 1
 
 
@@ -32,6 +34,13 @@ def add_expectations(state: JudgesState, sample: Sample, lane: int) -> None:
 def reported(state: JudgesState, i: int) -> float:
     tag = len(state.totals) - len(state.peak) + i
     return state.totals[tag] / state.readings[tag]
+
+
+@inlined
+def is_flat(state: JudgesState, i: int, least: int) -> bool:
+    """Whether the window's readings, of which there are enough to tell, are all the same."""
+    tag = len(state.totals) - len(state.peak) + i
+    return state.readings[tag] >= least and state.moves[tag] <= 1
 
 
 @inlined
@@ -57,7 +66,7 @@ def scatter(state: JudgesState, judge: int, i: int, error: float) -> float:
 def clear_means(state: JudgesState) -> None:
     state.now[0].taken = 0
     for tag in range(len(state.totals)):
-        state.totals[tag] = state.readings[tag] = 0.0
+        state.totals[tag] = state.readings[tag] = state.moves[tag] = 0.0
     for lane in range(len(state.slack)):
         for j in range(len(state.x)):
             state.x_sum[j, lane] = 0.0

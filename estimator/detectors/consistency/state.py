@@ -51,6 +51,8 @@ class JudgesState(NamedTuple):
     z_squares: Floats
     totals: Floats  # (tags,) of the readings
     readings: Floats  # (tags,) how many there were
+    latest: Floats  # (tags,) reading
+    moves: Floats  # (tags,) how many differed from the one before
     x_sum: Floats  # (n, lanes)
     r_squares: Floats  # (p, lanes)
 
@@ -76,8 +78,7 @@ def initial_judges(tables: Tables) -> JudgesState:
         lacked=np.zeros(p, bool),
         x=aligned_zeros(n, lanes),
         x_sum=aligned_zeros(n, lanes),
-        totals=np.zeros(tags),
-        readings=np.zeros(tags),
+        **{name: np.zeros(tags) for name in ("totals", "readings", "latest", "moves")},
         **{name: aligned_zeros(lanes) for name in by_judge},
         **{name: aligned_zeros(p, lanes) for name in by_sensor},
     )
