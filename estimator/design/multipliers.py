@@ -9,7 +9,7 @@ and a Schur complement leaves of the inequality
     Σ ⪰ A (S⁻¹ − Hᵀ τ⁻¹ H)⁻¹ Aᵀ + G τ Gᵀ + Q / c3,        τ ≻ H S Hᵀ.
 
 For a given τ that is a Riccati equation, whose cost does not grow with the number of sensors. τ
-comes from a rule of thumb, so the result can be a little worse than the semidefinite program's.
+is tuned one step ahead only, so the result can be a little worse than the semidefinite program's.
 """
 
 import numpy as np
@@ -17,10 +17,10 @@ import numpy as np
 from estimator.arrays import Flags, Floats
 from estimator.design.riccati import FLOOR, doubling, inverse, resolution
 from estimator.model.plant import Plant
-from estimator.observers.certificate import ErrorDynamics
+from estimator.observers.certificate import ErrorDynamics, positive_definite
 
 _STEPS = 400
-_SETTLED = 2e-3  # change of Σ in one step. τ need only be about right: Σ is then solved for it.
+_SETTLED = 1e-4  # change of Σ in one step. τ need only be about right: Σ is then solved for it.
 _DIVERGED = 1e14
 _TINY = 1e-12  # keeps τ positive for a function that is straight, or that moves no state
 
@@ -48,15 +48,20 @@ def solve_with_multipliers(plant: Plant, reads: Flags, c3: Floats) -> ErrorDynam
 def _settle_multipliers(
     A: Floats, G: Floats, H: Floats, Q: Floats, information: Floats, c: Floats
 ) -> Floats:
-    """Run the Riccati recursion up from Σ = Q, choosing τ anew in each step."""
-    Sigma, tau = Q.copy(), np.ones((len(Q), len(H)))
+    """Run the Riccati recursion from the resolution of the sensors, improving τ in each step.
+
+    Its adjoint runs beside it: tr(Λ dΣ) is what a change dΣ adds to log det Σ in the long run.
+    """
+    Sigma, tau = Q + np.eye(len(A)), np.zeros((len(Q), len(H)))
+    Lambda = inverse(Sigma)
     active = np.arange(len(Q))
     for _ in range(_STEPS):
-        P = inverse(Sigma[active])
-        precision = (1 - c[active]) * P + information[active]
-        t = tau[active] = _multipliers(A, G, H, P, inverse(precision))
-        widened = inverse(precision - H.T / t[:, None, :] @ H)
-        following = A @ widened @ A.T + G * t[:, None, :] @ G.T + Q[active]
+        P, kept = inverse(Sigma[active]), 1 - c[active]
+        precision = kept * P + information[active]
+        t = tau[active] = _multipliers(A, G, H, Lambda[active], inverse(precision), tau[active])
+        widened = A @ inverse(precision - H.T / t[:, None, :] @ H)
+        following = widened @ A.T + G * t[:, None, :] @ G.T + Q[active]
+        Lambda[active] = kept * (widened @ P).mT @ Lambda[active] @ (widened @ P) + P
         before, after = _diagonal(Sigma[active]), _diagonal(following)
         Sigma[active] = (following + following.mT) / 2
         moving = np.abs(after / before - 1).max(axis=1) > _SETTLED
@@ -66,17 +71,30 @@ def _settle_multipliers(
     return tau
 
 
-def _multipliers(A: Floats, G: Floats, H: Floats, P: Floats, S: Floats) -> Floats:
-    """τₖ = Σₗ |Wₖₗ| √(Wₖₖ / Wₗₗ) + |A S Hₖᵀ|_P / |Gₖ|_P,        W = H S Hᵀ.
+def _multipliers(A: Floats, G: Floats, H: Floats, Lambda: Floats, S: Floats, tau: Floats) -> Floats:
+    """A step from τ toward the least trace of Λ Σ⁺. With W = H S Hᵀ and X = (τ − W)⁻¹, one τₖ
+    alone would get there by
 
-    The first term makes τ − W diagonally dominant. For a single function, the second gives the τ
-    with the least trace of P Σ⁺.
+        τₖ ← τₖ + (|A S Hᵀ Xₖ|_Λ / |Gₖ|_Λ − 1) / Xₖₖ.
+
+    All move at once, so each goes half as far. Where τ ≻ W fails, it starts again from a τ that
+    is diagonally dominant, and that would be the best for a single function.
     """
-    W, moved = H @ S @ H.T, A @ S @ H.T
+    W, moved, identity = H @ S @ H.T, A @ S @ H.T, np.eye(len(H))
+    cost = _diagonal(G.T @ Lambda @ G) + _TINY
+
+    def balance(effect: Floats) -> Floats:
+        return np.sqrt(_diagonal(effect.mT @ Lambda @ effect) / cost)
+
+    def where_valid(tau: Floats, otherwise: Floats) -> Floats:
+        valid = positive_definite(tau[:, None, :] * identity - W)
+        return np.where(valid[:, None], tau, otherwise)
+
     size = np.sqrt(_diagonal(W)) + _TINY
     dominant = (np.abs(W) / size[:, None, :]).sum(axis=2) * size
-    balance = _diagonal(moved.mT @ P @ moved) / (_diagonal(G.T @ P @ G) + _TINY)
-    return dominant + np.sqrt(balance) + _TINY
+    tau = where_valid(tau, dominant + balance(moved) + _TINY)
+    X = inverse(tau[:, None, :] * identity - W)
+    return where_valid(tau + (balance(moved @ X) - 1) / _diagonal(X) / 2 + _TINY, tau)
 
 
 def _diagonal(matrices: Floats) -> Floats:

@@ -85,11 +85,11 @@ class ErrorDynamics:
             numbers = (self.L, self.K, self.P, self.kappa)
             finite = [np.isfinite(a).all(axis=tuple(range(1, a.ndim))) for a in numbers]
             in_range = (self.kappa > 0).all(axis=1) & (self.c3 > 0) & (self.c3 < 1)
-            valid = np.all(finite, axis=0) & in_range & _positive_definite(self.P)
+            valid = np.all(finite, axis=0) & in_range & positive_definite(self.P)
             if not valid.all():
                 valid[valid] = self.only(valid).holds() if valid.any() else False
                 return valid
-            return _positive_definite(self._margin)
+            return positive_definite(self._margin)
 
     def level(self, noise: Floats, disturbance: Floats) -> Floats:
         """The least μ₁ with V⁺ ≤ (1 − c3) V + c3 μ₁ |d|², d = (m / noise, w / disturbance)."""
@@ -141,7 +141,7 @@ class ErrorDynamics:
         return ErrorDynamics(self.plant, self.reads[keep], *numbers)
 
 
-def _positive_definite(matrices: Floats) -> Flags:
+def positive_definite(matrices: Floats) -> Flags:
     """Judged on a unit diagonal, so that the states' units do not matter."""
     size = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
     unit = matrices / size[:, :, None] / size[:, None, :]

@@ -15,7 +15,7 @@ from estimator.secure.grouped.assurance import (
 )
 from estimator.secure.grouped.choice import find_leader
 from estimator.secure.grouped.observers import advance, weigh_readings
-from estimator.secure.grouped.readings import fill_in, screen
+from estimator.secure.grouped.readings import choose_distrusted, fill_in, follow_misfit, screen
 from estimator.secure.grouped.tables import (
     GroupsState,
     GroupsTables,
@@ -83,8 +83,8 @@ def _write_estimate(state: GroupsState, row: int, votes: bool, out: SecureEstima
         out.x[j, row] = state.x[j, choice]
         for observer in range(out.observers.shape[1] if len(out.observers) else 0):
             out.observers[row, observer, j] = state.x[j, observer]
-    for i in range(len(state.misfit)):
-        distrusted = state.misfit[i] > 1
+    for i in range(len(state.votes)):
+        distrusted = state.distrusted[i]
         out.distrusted[row, i] = distrusted & (choice == 0)
         state.votes[i] += distrusted & votes
     state.tally[0] += votes
@@ -101,17 +101,26 @@ def _take(
     margin: float,
     incomplete: bool,
 ) -> None:
-    sample, led, trusted, C = scratch.sample, scratch.led, scratch.trusted, tables.equations.C
-    expect_readings(tables.outputs, state.x, leader, led)
-    weight = tables.misfit_weight[leader]
-    screen(tables.rule, state.misfit, weight, sample.y, sample.missing, led, trusted)
+    sample, C = scratch.sample, tables.equations.C
+    _screen(tables, state, scratch, leader)
     restart_strays(state, scratch.apart, choice, margin + tables.disagreement_bound)
     follow_slack(tables.proof, C, state, sample)
     if incomplete:
         fill_in(C, state.x, choice, sample)
         allow_for_filling(tables.proof, tables.gains, state.slack, sample, margin)
-    weigh_readings(tables.gains, sample.y, trusted, scratch.pushes, scratch.push)
+    weigh_readings(tables.gains, sample.y, scratch.trusted, scratch.pushes, scratch.push)
     advance(tables.equations, tables.gains.closed, scratch.push, sample, state.x)
+
+
+@merged
+def _screen(tables: GroupsTables, state: GroupsState, scratch: Scratch, leader: int) -> None:
+    sample, led, own, spread = scratch.sample, scratch.led, scratch.own, tables.spread
+    expect_readings(tables.outputs, state.x, leader, led)
+    expect_readings(tables.outputs, state.x, 0, own)
+    follow_misfit(tables.rule, state.led_misfit, led, spread[leader], sample.y, sample.missing)
+    follow_misfit(tables.rule, state.own_misfit, own, spread[0], sample.y, sample.missing)
+    choose_distrusted(state.led_misfit, state.own_misfit, tables.q, state.distrusted)
+    screen(sample, state.distrusted, own, led, spread[leader], scratch.trusted)
 
 
 @inlined

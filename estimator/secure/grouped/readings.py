@@ -1,4 +1,12 @@
-"""What each observer is given to read."""
+"""What each observer is given to read.
+
+Each sensor has a running misfit against the leader, and another against observer 0:
+
+    misfit ← misfit + ((expected − y)² / variance − misfit) / memory.
+
+An honest one stays below 1. The leader cannot be led along by liars, so every sensor that misfits
+it is distrusted. Observer 0 sees smaller lies, but could be led, so it may only name its q worst.
+"""
 
 from estimator.arrays import Flags, Floats
 from estimator.kernel.compiler import compiled
@@ -7,26 +15,43 @@ from estimator.secure.grouped.tables import GroupsRule
 
 
 @compiled
-def screen(
-    rule: GroupsRule,
-    misfit: Floats,
-    misfit_weight: Floats,
-    y: Floats,
-    missing: Flags,
-    led: Floats,
-    trusted: Floats,
+def follow_misfit(
+    rule: GroupsRule, misfit: Floats, expected: Floats, spread: Floats, y: Floats, missing: Flags
 ) -> None:
-    """misfit ← misfit + ((led − y)² / variance − misfit) / memory
-
-    Observer 0 reads what the leader expects in place of a sensor that is missing, or whose misfit
-    is above 1. The leader is the judge of that, since observer 0 could be led along by a liar.
-    """
     rate = 1 / max(rule.memory, 1)
     for i in range(len(y)):
-        if not missing[i]:
-            surprise = (led[i] - y[i]) ** 2 * misfit_weight[i]
-            misfit[i] = min(misfit[i] + (surprise - misfit[i]) * rate, rule.most_misfit)
-        trusted[i] = led[i] if missing[i] or misfit[i] > 1 else y[i]
+        surprise = misfit[i] if missing[i] else ((expected[i] - y[i]) / spread[i]) ** 2
+        misfit[i] = min(misfit[i] + (surprise - misfit[i]) * rate, rule.most_misfit)
+
+
+@compiled
+def choose_distrusted(led_misfit: Floats, own_misfit: Floats, q: int, distrusted: Flags) -> None:
+    count = 0
+    for i in range(len(distrusted)):
+        distrusted[i] = own_misfit[i] > 1
+        count += distrusted[i]
+    if count > q:
+        for i in range(len(distrusted)):
+            worse = 0
+            for other in range(len(distrusted) if distrusted[i] else 0):
+                tied = own_misfit[other] == own_misfit[i]
+                worse += (own_misfit[other] > own_misfit[i]) | (tied & (other < i))
+            distrusted[i] &= worse < q
+    for i in range(len(distrusted)):
+        distrusted[i] |= led_misfit[i] > 1
+
+
+@compiled
+def screen(
+    sample: Sample, distrusted: Flags, own: Floats, led: Floats, spread: Floats, trusted: Floats
+) -> None:
+    """In place of a missing or distrusted sensor, observer 0 reads what it expects itself.
+
+    That is kept within a spread of what the leader expects, so that it cannot drift away.
+    """
+    for i in range(len(trusted)):
+        instead = min(max(own[i], led[i] - spread[i]), led[i] + spread[i])
+        trusted[i] = instead if sample.missing[i] | distrusted[i] else sample.y[i]
 
 
 @compiled

@@ -55,13 +55,16 @@ class GroupsTables(NamedTuple):
     weight: Floats  # (n,) 1 / scale
     spoiled: int  # s
     disagreement_bound: float
-    misfit_weight: Floats  # (observers, p) 1 / the variance of an honest residual, at most
+    spread: Floats  # (observers, p) the root mean square of an honest residual, at most
+    q: int
     rule: GroupsRule
 
 
 class GroupsState(NamedTuple):
     x: Floats  # (n, lanes) every observer
-    misfit: Floats  # (p,) above 1 the sensor is distrusted
+    led_misfit: Floats  # (p,) see `readings`
+    own_misfit: Floats
+    distrusted: Flags
     slack: Floats  # (observers,)
     transient: Floats  # (observers,) the part of it that is left of a cold start
     heard: Ints  # (observers,) consecutive samples with every witness
@@ -74,6 +77,7 @@ class GroupsState(NamedTuple):
 class Scratch(NamedTuple):
     sample: Sample
     led: Floats  # (p in lanes,) the readings that the leading group expects
+    own: Floats  # and that observer 0 expects
     trusted: Floats  # (p,) those that observer 0 gets
     pushes: Floats  # (observers, n + r in lanes) −L y and −K y
     push: Floats  # (n + r, lanes) the same, transposed
@@ -93,7 +97,8 @@ def groups_tables(bank: Bank) -> GroupsTables:
         weight=1 / plant.scale,
         spoiled=bank.group_bounds.spoiled,
         disagreement_bound=bank.bounds.disagreement,
-        misfit_weight=1 / bank.group_bounds.variance,
+        spread=np.sqrt(bank.group_bounds.variance),
+        q=plant.max_attacked,
         rule=rule,
     )
 
@@ -133,7 +138,9 @@ def initial_groups(bank: Bank) -> GroupsState:
     (p, n), count = bank.plant.C.shape, len(bank.observers)
     return GroupsState(
         x=aligned_zeros(n, padded(count)),
-        misfit=np.zeros(p),
+        led_misfit=np.zeros(p),
+        own_misfit=np.zeros(p),
+        distrusted=np.zeros(p, bool),
         slack=np.zeros(count),
         transient=np.zeros(count),
         heard=np.zeros(count, np.int64),
@@ -144,10 +151,11 @@ def initial_groups(bank: Bank) -> GroupsState:
 
 
 def blank_scratch(tables: GroupsTables) -> Scratch:
-    (count, p), (height, _, lanes) = tables.misfit_weight.shape, tables.gains.closed.shape
+    (count, p), (height, _, lanes) = tables.spread.shape, tables.gains.closed.shape
     return Scratch(
         sample=blank_sample(tables.equations),
         led=aligned_zeros(padded(p)),
+        own=aligned_zeros(padded(p)),
         trusted=np.zeros(p),
         pushes=aligned_zeros(count, padded(height)),
         push=aligned_zeros(height, lanes),
