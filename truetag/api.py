@@ -67,12 +67,16 @@ def design(
     clean: "Table | None" = None,
     false_alarm_rate: float | None = None,
     timezone: str | None = None,
+    grouped: bool = False,
 ) -> Bank:
-    """Design the plant's observers, and calibrate them if a table without attacks is given."""
+    """Design the plant's observers, and calibrate them if a table without attacks is given.
+
+    `grouped` asks for groups of sensors even if the paper's exact bank is within the limits.
+    """
     _require(plant, Plant, "read_plant")
     if false_alarm_rate is not None:
         plant = replace(plant, false_alarm_rate=false_alarm_rate)
-    bank = design_bank(plant, note=_warn)
+    bank = design_bank(plant, note=_warn, grouped=grouped)
     if clean is None:
         return bank
     with _as_log(clean) as path:

@@ -5,7 +5,7 @@ from estimator.design.groups import design_groups, explain_no_groups
 from estimator.design.observers import Note, Progress, design_observers
 from estimator.errors import InputError
 from estimator.model.plant import Plant
-from estimator.observers.groups import check_groupable
+from estimator.observers.groups import needs_groups
 from estimator.observers.subsets import Subset, bank_subsets, spell_subsets
 
 _NAMED_FAILURES = 5
@@ -18,12 +18,11 @@ def design_bank(
     *,
     grouped: bool = False,
 ) -> Bank:
-    """The paper's exact bank, or a grouped one. With q = 0 they are the same.
+    """The paper's exact bank if it is affordable and `grouped` is not asked for, else groups.
 
     `progress` gets (done, total); `note` gets what the user must know.
     """
-    if grouped and plant.max_attacked:
-        check_groupable(plant)
+    if needs_groups(plant, asked=grouped):
         groups = design_groups(plant, plant.max_attacked, note)
         if groups is None:
             raise InputError(explain_no_groups(plant))

@@ -7,9 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
+from estimator import limits
 from estimator.arrays import Floats
 from estimator.bank import Bank
 from estimator.design import design_observers
+from estimator.design.groups import largest_grouped_q, sensors_to_add
 from estimator.model.plant import Plant
 from estimator.observers.subsets import Subset, count_hypotheses
 
@@ -22,6 +24,7 @@ class Redundancy:
     exact: bool  # False if a larger q had too many subsets to try
     unobserved: list[Subset]  # the subsets that rule out the next q
     duplicates: list[int]  # sensors to add once more, with repeats, to allow the next q
+    grouped: bool = False  # the figures are for a grouped bank, and no subsets are listed
 
 
 def find_redundancy(plant: Plant) -> Redundancy:
@@ -54,6 +57,14 @@ def find_redundancy(plant: Plant) -> Redundancy:
     return Redundancy(q - 1, True, [s for s in failed if s], _duplicates(too_weak, q, gammas))
 
 
+def find_grouped_redundancy(plant: Plant) -> Redundancy:
+    """q needs 2 q + 1 groups that each have an observer, as far as the search finds them."""
+    most = limits.MAX_GROUPS // 2
+    q = largest_grouped_q(plant, min((len(plant.sensors) - 1) // 2, most))
+    duplicates = [] if q is None or q == most else sensors_to_add(plant, q + 1)
+    return Redundancy(q, q != most, [], duplicates, grouped=True)
+
+
 def _duplicates(unobserved: Sequence[Subset], q: int, gammas: Sequence[float]) -> list[int]:
     """Every subset without an observer must leave out more than 2q sensors. Greedy."""
     outside = np.array([[i not in subset for i in range(len(gammas))] for subset in unobserved])
@@ -72,8 +83,12 @@ def sure_detection(bank: Bank) -> tuple[Floats, Floats]:
     it is approached (infinite if q is 0).
 
     A lie of twice a residual's bound cannot hide in it. A step shows in the observer that reads
-    every sensor, and any lie shows in an honest observer that leaves the sensor out.
+    every sensor, and any lie shows in an honest observer that leaves the sensor out. A grouped
+    bank's estimate is not led along by any lie, and its margin is at most 2 b.
     """
+    if bank.is_grouped:
+        size = 2 * (bank.group_bounds.residual + bank.group_bounds.reach * bank.bounds.disagreement)
+        return size, size
     hypotheses = count_hypotheses(bank.plant)
     bounds, reads = bank.bounds.residual[:hypotheses], bank.dynamics.reads[:hypotheses]
     however = 2 * np.where(reads, 0, bounds).max(axis=0)
@@ -84,5 +99,8 @@ def sure_detection(bank: Bank) -> tuple[Floats, Floats]:
 def warmup_samples(bank: Bank, error: float = 1e3) -> int:
     """About how long until a verdict, if the first residuals are `error` times their bounds."""
     bounds = bank.bounds
-    slack = bounds.start.gain[0] * error * (bounds.reach[0] / bounds.residual[0]).max()
-    return bounds.start.samples + math.ceil(math.log(max(slack, 1)) / -math.log(bounds.decay[0]))
+    judges = slice(1, None) if bank.is_grouped else slice(1)
+    gain = (bounds.start.gain + bounds.start.hidden_gain)[judges]
+    slack = gain * error * (bounds.reach / bounds.residual)[judges].max(axis=1)
+    waits = np.log(np.maximum(slack, 1)) / -np.log(bounds.decay[judges])
+    return bounds.start.samples + math.ceil(np.median(waits))

@@ -34,7 +34,7 @@ class Dealer:
         self._Q = np.diag((plant.disturbance / unit) ** 2 + FLOOR**2)
 
     def deal(self, count: int, overlap: int) -> Flags:
-        """(count, p) groups, with no sensor in more than `overlap`. It is repeatable."""
+        """(count, p) groups, with no sensor in more than `overlap`. The costliest is first."""
         groups = np.zeros((count, len(self._C)), bool)
         left = np.full(len(self._C), overlap)
         while (left * ~groups).any():
@@ -45,7 +45,7 @@ class Dealer:
                     best = free[self._help(Sigma[g])[free].argmax()]
                     groups[g, best], left[best] = True, left[best] - 1
         self._trade(groups)
-        return groups
+        return groups[np.argsort(-_cost(self._covariances(groups)), kind="stable")]
 
     def most_helpful(self, groups: Flags) -> Ints:
         """For each group, the sensor that it would gain most from."""

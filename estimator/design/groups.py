@@ -25,7 +25,9 @@ def design_groups(plant: Plant, q: int, note: Note | None = None) -> tuple[Obser
         if (count := count_groups(q, overlap)) > limits.MAX_GROUPS:
             break
         groups = np.vstack([everyone, dealer.deal(count, overlap)])
-        found = tuple(filter(None, _observers(plant, groups, note if overlap == 1 else None)))
+        if _observers(plant, groups[1:2]) == [None]:  # the likeliest to fail, so fail quickly
+            continue
+        found = tuple(filter(None, _observers(plant, groups, note)))
         if len(found) == len(groups):
             return found
     return None

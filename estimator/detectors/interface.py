@@ -14,6 +14,8 @@ from estimator.samples import Chunk, Reconstruction
 from estimator.secure.loop import SecureEstimate, estimate
 from estimator.windows import Clock, Windows, WindowsRule, cut_windows
 
+SURELY = 1.2  # times the alarm level of some six sigma: enough for nine windows in ten
+
 
 @dataclass(frozen=True, eq=False)
 class Observed:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from estimator.bank import Bank
 from estimator.detectors.consistency.detector import Consistency
+from estimator.detectors.crosscheck.detector import Crosscheck
 from estimator.detectors.interface import Detector
 from estimator.detectors.vote import Vote
 from estimator.incidents.hysteresis import HysteresisRule
@@ -18,6 +19,7 @@ from estimator.windows import WindowsRule
 # A bank is judged by the first that serves it.
 DETECTORS: tuple[type[Detector], ...] = (
     Vote,
+    Crosscheck,
     Consistency,
 )
 

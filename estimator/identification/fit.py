@@ -15,7 +15,7 @@ from estimator.identification.order import Choice, choose_order
 from estimator.identification.tolerance import default_tolerance
 from estimator.identification.training_log import TrainingLog, find_wild, make_training_log
 from estimator.model.plant import Plant
-from estimator.observers.subsets import check_bank_size
+from estimator.observers.groups import needs_groups
 from estimator.samples import Chunk
 
 _LEAST_ROWS = 100
@@ -73,7 +73,7 @@ def fit_plant(
     choice = choose_order(log, least_noise, progress)
     model = with_independent_disturbances(refine(choice.model, log, least_noise), log)
     plant = _in_log_units(blank, model, estimate_bounds(model, whole), centre, spread)
-    check_bank_size(plant)
+    needs_groups(plant)
     return Fit(
         plant=replace(plant, tolerance=tolerance[m:]),
         coverage=_coverage(choice, find_copies(log), blank.sensors, deviation[m:]),
@@ -117,7 +117,7 @@ def blank_plant(settings: FitSettings, period_us: int) -> Plant:
         attacked=q,
         false_alarm_rate=once_a_year,
     )
-    check_bank_size(plant)
+    needs_groups(plant)
     return plant
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Structs
+from estimator.arrays import Flags, Struct, Structs
 from estimator.kernel.compiler import inlined
 from estimator.samples import Status
 
@@ -43,6 +43,10 @@ _NOW = np.dtype(
         ("incidents", "<i8"),  # so far
     ]
 )
+
+
+# For a detector that judges each sensor by itself.
+ALARM = np.dtype([("on", "<i8"), ("strength", "<f8"), ("patience", "<i8")])
 
 
 def all_clear(sensors: int) -> Standing:
@@ -81,3 +85,15 @@ def remember(rule: HysteresisRule, standing: Standing, size: int, evidence: floa
     now = standing.now[0]
     remembered = now.strength * rule.fading if size == now.size else 0.0
     now.strength, now.size = max(remembered, min(evidence, rule.strongest)), size
+
+
+@inlined
+def follow_alarm(
+    rule: HysteresisRule, alarm: Struct, window: int, evidence: float, quiet: bool
+) -> None:
+    """One ALARM by the same rule: on above 1, and off once it has been quiet for long enough."""
+    alarm.patience = alarm.patience + 1 if alarm.on and quiet else 0
+    windows = rule.marginal_patience if alarm.strength < rule.marginal else 1
+    ends = alarm.patience >= windows and alarm.patience * window >= rule.least_lull
+    alarm.strength = max(alarm.strength * rule.fading * alarm.on, min(evidence, rule.strongest))
+    alarm.on = evidence > 1 or (alarm.on != 0 and not ends)

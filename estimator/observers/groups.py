@@ -11,7 +11,7 @@ from estimator import limits
 from estimator.arrays import Flags
 from estimator.errors import InputError
 from estimator.model.plant import Plant
-from estimator.observers.subsets import Subset
+from estimator.observers.subsets import Subset, is_affordable
 
 
 def count_groups(q: int, overlap: int) -> int:
@@ -36,7 +36,10 @@ def is_grouping(plant: Plant, subsets: Sequence[Subset]) -> bool:
     return 2 * count_spoiled(groups, plant.max_attacked) < len(groups) <= limits.MAX_GROUPS
 
 
-def check_groupable(plant: Plant) -> None:
+def needs_groups(plant: Plant, asked: bool = False) -> bool:
+    """Whether its bank is to be grouped. InputError if that cannot be, which is known at once."""
+    if not plant.max_attacked or (is_affordable(plant) and not asked):
+        return False
     if count_groups(plant.max_attacked, 1) > limits.MAX_GROUPS:
         raise InputError(
             f"max_attacked is {plant.max_attacked} and the limit is {limits.MAX_GROUPS // 2}: "
@@ -47,3 +50,4 @@ def check_groupable(plant: Plant) -> None:
             'isolation.method "vote" needs the exact bank, and this one would be grouped: '
             "remove that key, or lower max_attacked"
         )
+    return True

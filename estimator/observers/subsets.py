@@ -6,7 +6,6 @@ from math import comb
 
 from estimator import limits
 from estimator.arrays import Flags
-from estimator.errors import InputError
 from estimator.model.plant import Plant
 
 Subset = tuple[int, ...]
@@ -17,8 +16,7 @@ _ALL_JUDGE_UP_TO = 64
 
 
 def bank_subsets(plant: Plant) -> list[Subset]:
-    """The bank's subsets: largest first, then in lexicographic order."""
-    check_bank_size(plant)
+    """The exact bank's subsets: largest first, then in lexicographic order."""
     p = len(plant.sensors)
     return [subset for out in _left_out(plant) for subset in combinations(range(p), p - out)]
 
@@ -38,20 +36,12 @@ def count_judges(plant: Plant) -> int:
     return observers if observers <= _ALL_JUDGE_UP_TO else count_hypotheses(plant)
 
 
-def most_observers(plant: Plant) -> int:
+def is_affordable(plant: Plant) -> bool:
+    """Whether the paper's exact bank is within the limits."""
     n, p = len(plant.states), len(plant.sensors)
     most = limits.MAX_NONLINEAR_OBSERVERS if plant.f else limits.MAX_OBSERVERS
-    return min(most, limits.MAX_BANK_NUMBERS // ((n + len(plant.f)) * (n + p)))
-
-
-def check_bank_size(plant: Plant) -> None:
-    p, observers, most = len(plant.sensors), count_observers(plant), most_observers(plant)
-    if observers > most:
-        raise InputError(
-            f"max_attacked = {plant.max_attacked} with {p} sensors needs {observers:,} observers, "
-            f"and the limit for this plant is {most:,}: lower max_attacked, or split the "
-            "sensors into process units and run them as a fleet"
-        )
+    most = min(most, limits.MAX_BANK_NUMBERS // ((n + len(plant.f)) * (n + p)))
+    return count_observers(plant) <= most
 
 
 def names_in(chosen: Flags, names: Sequence[str]) -> list[str]:

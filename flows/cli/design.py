@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from estimator.errors import InputError, blaming
 from flows.cli.read_options import with_read_options
-from flows.cli.run_options import Hold
+from flows.cli.run_options import Grouped, Hold
 from flows.cli.terminal import complain, progress_bar
 from pipeline.logs.options import ReadOptions
 
@@ -31,13 +31,15 @@ def command(
             "[default: the plant file's, or 1e-7]",
         ),
     ] = None,
+    grouped: Grouped = False,
     hold: Hold = 0,
     *,
     options: ReadOptions,
 ) -> None:
     """Design a plant's observer bank, and calibrate it on clean logs."""
     from estimator.design import design_bank
-    from estimator.observers.subsets import check_bank_size
+    from estimator.observers.groups import needs_groups
+    from pipeline.commissioning.checking import describe_kind
     from pipeline.files.atomic import refuse_to_overwrite
     from pipeline.files.bank_file import write_bank
     from pipeline.files.plant_file import read_plant
@@ -45,7 +47,7 @@ def command(
     refuse_to_overwrite(output, [plant_file, *map(Path, clean or ())])
     plant = read_plant(plant_file)
     with blaming(plant_file):
-        check_bank_size(plant)
+        needs_groups(plant, asked=grouped)
     if false_alarm_rate is not None:
         if not clean:
             raise InputError("--false-alarm-rate sets the calibrated test: give --clean LOG too")
@@ -60,13 +62,14 @@ def command(
         for warning in log.warnings:
             complain(warning)
     with blaming(plant_file), progress_bar("Designing observers") as progress:
-        bank = design_bank(plant, progress, note=complain)
+        bank = design_bank(plant, progress, note=complain, grouped=grouped)
     if clean:
         with blaming(", ".join(clean)):
             bank = calibrate(bank, [log.chunk])
     write_bank(bank, output)
 
     complain(f"Wrote {output}: {len(bank.observers):,} observers, every certificate checked.")
+    complain(describe_kind(bank))
     if bank.calibration:
         complain(
             f"Calibrated on {bank.calibration.windows:,} clean windows, for a false-alarm rate "

@@ -46,3 +46,10 @@ Wait = Annotated[
 NewBank = Annotated[
     bool, Option("--new-bank", help="Go on with this bank in a database that used another.")
 ]
+Grouped = Annotated[
+    bool,
+    Option(
+        "--grouped",
+        help="Put the sensors in groups, even if the paper's exact bank is within the limits.",
+    ),
+]

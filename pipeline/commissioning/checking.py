@@ -1,10 +1,10 @@
 """What `truetag check` says about a plant."""
 
 import math
-from collections import Counter
 
 from estimator.bank import Bank
 from estimator.design.capability import Redundancy, sure_detection, warmup_samples
+from estimator.design.groups import spell_duplicates
 from estimator.model.plant import Plant
 from estimator.observers.subsets import spell_subsets
 from pipeline.text import aligned
@@ -23,17 +23,28 @@ def describe_redundancy(plant: Plant, redundancy: Redundancy) -> list[str]:
     if redundancy.exact and q < plant.max_attacked:
         lines.append(f"max_attacked = {plant.max_attacked} is too high: `design` will refuse it.")
     if not redundancy.exact:
-        return [*lines, f"q = {q + 1} has too many subsets to try here."]
+        why = "is past the limit" if redundancy.grouped else "has too many subsets to try here"
+        return [*lines, f"q = {q + 1} {why}."]
     unobserved = spell_subsets(plant, redundancy.unobserved, _NAMED_SUBSETS)
-    if unobserved:
+    if redundancy.grouped:
+        lines.append(
+            f"q = {q + 1} needs {2 * q + 3} groups with an observer each: none were found."
+        )
+    elif unobserved:
         lines.append(f"Subsets with no observer, which rule out q = {q + 1}: {unobserved}.")
     else:
         lines.append(f"Subsets with no observer: none. q = {q + 1} needs {2 * q + 3} sensors.")
-    copies = [
-        plant.sensors[i] + (f" ({count} more)" if count > 1 else "")
-        for i, count in Counter(redundancy.duplicates).items()
-    ]
-    return [*lines, f"To reach q = {q + 1}, duplicate {', '.join(copies)}."]
+    copies = spell_duplicates(plant, redundancy.duplicates)
+    return [*lines, f"To reach q = {q + 1}, duplicate {copies}."]
+
+
+def describe_kind(bank: Bank) -> str:
+    if not bank.is_grouped:
+        return "It is the paper's exact bank."
+    groups = bank.dynamics.reads[1:]
+    sizes = " to ".join(map(str, sorted({groups.sum(axis=1).min(), groups.sum(axis=1).max()})))
+    kind = "disjoint" if groups.sum(axis=0).max() == 1 else "overlapping"
+    return f"It is a grouped bank: {len(groups)} {kind} groups of {sizes} sensors."
 
 
 def describe_bounds(bank: Bank) -> list[str]:
@@ -50,6 +61,7 @@ def describe_bounds(bank: Bank) -> list[str]:
     return [
         f"With q = {plant.max_attacked} ({len(bank.observers):,} observers), and only as far as "
         "the plant file's model and bounds are true:",
+        *([describe_kind(bank)] if bank.is_grouped else []),
         f"Bound on the estimate's error: |e| ≤ {bound:.3g} ({errors}).",
         f"Warm-up: about {warmup} samples ({spell_duration(warmup * plant.period_us)}), "
         "and at least one window.",

@@ -114,8 +114,8 @@ def test_a_stable_exact_model_does_not_get_blind_observers_silently():
 
 
 def test_a_bank_past_the_limit_is_refused_before_any_work():
-    with pytest.raises(InputError, match=r"observers, and the limit .* lower max_attacked"):
-        design_bank(random_plant(0, p=60, q=10))
+    with pytest.raises(InputError, match="max_attacked is 101 and the limit is 100: lower it"):
+        design_bank(random_plant(0, p=300, q=101))
 
 
 @pytest.mark.parametrize(

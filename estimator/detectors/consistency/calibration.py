@@ -7,49 +7,55 @@ from scipy import special
 
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank
+from estimator.detectors.calibrating import (
+    RIDGE,
+    alarm_level,
+    check_clean,
+    check_enough,
+    in_blocks,
+    mended,
+    root_levels,
+)
 from estimator.detectors.consistency.loop import run_judges
 from estimator.detectors.consistency.state import initial_judges
 from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
 from estimator.detectors.consistency.thresholds import Thresholds
 from estimator.detectors.interface import observe
-from estimator.errors import InputError
-from estimator.identification.training_log import bridge_holes, find_wild
+from estimator.identification.training_log import find_wild
 from estimator.incidents.hysteresis import all_clear
 from estimator.model.plant import Plant
-from estimator.observers.subsets import count_hypotheses, names_in
+from estimator.observers.subsets import count_hypotheses
 from estimator.samples import Chunk, Status
 from estimator.secure.tables import initial_estimator
 from estimator.windows import initial_clock
 
-LEAST_WINDOWS = 30
-_MOST_ALARMED = 0.02  # of the clean windows
 _BLOCK_NUMBERS = 4_000_000
 _KEPT_NUMBERS = 20_000_000  # window statistics; a longer log is thinned evenly
-_HEAVY_TAIL_ERRORS = 4  # standard errors by which a tail must outweigh a normal one
 _JOINT_WINDOWS_PER_SENSOR = 20  # with fewer, the means' covariance is too uncertain to use
-_RIDGE = 1e-3  # of the noise bound, so that constant and duplicate sensors stay invertible
 
 
 def find_thresholds(bank: Bank, chunks: Sequence[Chunk]) -> Thresholds:
     """For the plant's false-alarm rate. The bank has none yet, and each chunk is one clean log."""
     plant = bank.plant
-    chunks = [_mended(chunk, plant.window) for chunk in chunks]
+    chunks = [mended(chunk, plant.window) for chunk in chunks]
     reads = bank.dynamics.reads[: count_hypotheses(plant)]
     covariance, windows = _residual_covariance(bank, chunks)
-    floor = np.diag(plant.tolerance**2 / 3 + (_RIDGE * plant.noise) ** 2)
+    floor = np.diag(plant.tolerance**2 / 3 + (RIDGE * plant.noise) ** 2)
     conditioning = _conditioning(covariance + floor, reads)
     means, rms, drifts = _window_statistics(bank, chunks, conditioning, windows)
 
     # Any one test refutes, so each gets an equal share of the rate.
     tail = plant.false_alarm_rate / (3 * len(plant.sensors) + 1)
     # A sensor and its witnesses may each be off by the tolerance, in opposite directions.
-    least_width = np.maximum(2 * plant.tolerance, _RIDGE * plant.noise)
+    least_width = np.maximum(2 * plant.tolerance, RIDGE * plant.noise)
     mean_centre = means.mean(axis=0)
-    mean_width = _level(np.abs(means - mean_centre), means.std(axis=0, ddof=1), tail, sides=2)
+    mean_width = alarm_level(np.abs(means - mean_centre), means.std(axis=0, ddof=1), tail, sides=2)
     mean_width = np.maximum(mean_width, least_width)
-    drift_width = _level(np.abs(drifts - mean_centre), drifts.std(axis=0, ddof=1), tail, sides=2)
-    rms_centre, rms_alarm = _root_levels(rms, tail)
-    usual = rms_centre + _RIDGE * plant.noise
+    drift_width = alarm_level(
+        np.abs(drifts - mean_centre), drifts.std(axis=0, ddof=1), tail, sides=2
+    )
+    rms_centre, rms_alarm = root_levels(rms, tail)
+    usual = rms_centre + RIDGE * plant.noise
     visibility = np.minimum(
         usual[0] / usual[reads.argmin(axis=0), np.arange(len(plant.sensors))], 1
     )
@@ -70,12 +76,6 @@ def find_thresholds(bank: Bank, chunks: Sequence[Chunk]) -> Thresholds:
     )
 
 
-def _mended(chunk: Chunk, window: int) -> Chunk:
-    """Only complete windows count, and scattered missing values can leave none."""
-    incomplete_rows = np.isnan(chunk.values).any(axis=0).sum()
-    return bridge_holes(chunk) if incomplete_rows * window > len(chunk.index) else chunk
-
-
 def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:
     """Residuals, (windows, N, hypotheses, p), of the windows in which every sample counts."""
     plant, N = bank.plant, bank.plant.window
@@ -87,11 +87,8 @@ def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:
     for chunk in chunks:
         clock, estimator = initial_clock(plant), initial_estimator(bank)
         state, standing = initial_judges(tables), all_clear(p)
-        cuts = np.flatnonzero(np.diff(chunk.index // block)) + 1
-        for index, values in zip(
-            np.split(chunk.index, cuts), np.split(chunk.values, cuts, 1), strict=True
-        ):
-            observed = observe(bank, clock, estimator, Chunk(index, values))
+        for piece in in_blocks(chunk, block):
+            observed, index = observe(bank, clock, estimator, piece), piece.index
             trace = np.full((len(index), count_hypotheses(plant), p), np.nan)
             verdicts = run_judges(tables, state, standing, observed, trace)
             judged += int((verdicts.status >= Status.CLEAR).sum())
@@ -101,12 +98,7 @@ def _clean_windows(bank: Bank, chunks: Sequence[Chunk]) -> Iterator[Floats]:
             first, end = np.searchsorted(index, starts), np.searchsorted(index, starts + N)
             residuals = trace[first[end - first == N, None] + np.arange(N)]
             yield residuals[np.isfinite(residuals).all(axis=(1, 2, 3))]
-    if alarmed > _MOST_ALARMED * judged:
-        blamed = ", ".join(names_in(accused, plant.sensors)) or "no sensor in particular"
-        raise InputError(
-            f"{alarmed:,} of {judged:,} windows break the plant file's bounds, blaming {blamed}: "
-            "give a log that is clean, or correct the model, its noise and its disturbance"
-        )
+    check_clean(plant, judged, alarmed, accused)
 
 
 def _residual_covariance(bank: Bank, chunks: Sequence[Chunk]) -> tuple[Floats, int]:
@@ -116,14 +108,7 @@ def _residual_covariance(bank: Bank, chunks: Sequence[Chunk]) -> tuple[Floats, i
         r = residuals.reshape(-1, *residuals.shape[2:]).transpose(1, 0, 2)
         total, products = total + r.sum(axis=1, keepdims=True), products + r.mT @ r
         windows += len(residuals)
-    if windows < LEAST_WINDOWS:
-        rows = sum(len(chunk.index) for chunk in chunks)
-        needed = rows + (LEAST_WINDOWS - windows + (0 if windows else 2)) * plant.window
-        raise InputError(
-            f"too little clean data: {rows:,} rows give {windows} complete windows of "
-            f"{plant.window} after warming up, and calibration needs {LEAST_WINDOWS}. Give at "
-            f"least {needed:,} rows, without gaps or missing values, or shorten isolation.window"
-        )
+    check_enough(plant, chunks, windows)
     mean = total / (windows * plant.window)
     return products / (windows * plant.window) - mean.mT @ mean, windows
 
@@ -169,37 +154,6 @@ def _window_statistics(
     return np.concatenate(means), np.concatenate(rms), np.concatenate(drifts)
 
 
-def _level(deviations: Floats, spread: Floats, tail: float, sides: int = 1) -> Floats:
-    """The deviation that a new window exceeds with probability `tail` on each side.
-
-    Student's t allows for a spread that is itself estimated. Where the largest deviations seen
-    are larger than a normal law's would be, the level grows in the same proportion. Real plants
-    switch, and give tails that are plainly heavier still: those are continued as exponentials.
-    """
-    count = len(deviations)
-    few, many = max(count // 500, 3), max(count // 200, 10)
-    seen = np.sort(deviations, axis=0)[::-1][: many + 1]
-    normal = -special.ndtri((np.arange(many + 1) + 0.5) / (count * sides))
-    student = -special.stdtrit(count - 1, tail) * np.sqrt(1 + 1 / count)
-    level = np.maximum(spread, seen[:few].mean(axis=0) / normal[:few].mean()) * student
-
-    excess, normal_excess = seen[:-1].mean(axis=0) - seen[-1], normal[:-1].mean() - normal[-1]
-    is_heavy = excess > spread * normal_excess * (1 + _HEAVY_TAIL_ERRORS / np.sqrt(many))
-    exponential = seen[-1] + excess * np.log(many / (count * sides * tail))
-    return np.where(is_heavy, np.maximum(level, exponential), level)
-
-
-def _root_levels(roots: Floats, tail: float) -> tuple[Floats, Floats]:
-    """The usual value and the alarm level of the root of a sum of squares.
-
-    Such a sum's cube root is close to normal (Wilson and Hilferty, 1931).
-    """
-    normal = roots ** (2 / 3)
-    centre = normal.mean(axis=0)
-    alarm = centre + _level(normal - centre, normal.std(axis=0, ddof=1), tail)
-    return centre**1.5, alarm**1.5
-
-
 def _joint_test(
     offsets: Floats, reads: Flags, floor: Floats, tail: float
 ) -> tuple[Floats, Floats, Floats]:
@@ -213,7 +167,7 @@ def _joint_test(
     squares = ((offsets @ whitening.mT) ** 2).sum(axis=2).T
     # What each window would have scored had it not helped to estimate the covariance.
     unseen = squares * (windows - 1) / np.maximum(windows - squares, 1)
-    centre, alarm = _root_levels(np.sqrt(unseen), tail)
+    centre, alarm = root_levels(np.sqrt(unseen), tail)
     # A tolerance shrinks the lengths. The level must not follow, or the floor would be undone.
     alarm = np.maximum(alarm, np.sqrt(special.chdtri(reads.sum(axis=1), tail)))
     return whitening, centre, alarm - centre

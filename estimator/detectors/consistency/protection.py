@@ -6,8 +6,7 @@ from estimator.arrays import Floats
 from estimator.bank import Bank
 from estimator.design.capability import sure_detection
 from estimator.detectors.consistency.thresholds import Thresholds
-
-_SURELY = 1.2  # times the alarm level of some six sigma: enough for nine windows in ten
+from estimator.detectors.interface import SURELY
 
 
 def detectable_bias(bank: Bank) -> Floats:
@@ -22,4 +21,4 @@ def detectable_bias(bank: Bank) -> Floats:
     alone = np.abs(z / levels.mean_width[0][:, None]).max(axis=0)
     together = np.linalg.norm(levels.joint_whitening[0] @ z, axis=0)
     together /= levels.joint_centre[0] + levels.joint_width[0]
-    return _SURELY / np.maximum(np.maximum(alone, together), _SURELY / certified)
+    return SURELY / np.maximum(np.maximum(alone, together), SURELY / certified)

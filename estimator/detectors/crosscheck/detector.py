@@ -1,0 +1,64 @@
+"""The tests of each sensor against the secure estimate, as the step sees them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Structs
+from estimator.bank import Bank
+from estimator.design.capability import sure_detection
+from estimator.detectors.crosscheck.calibration import find_thresholds
+from estimator.detectors.crosscheck.decision import decide
+from estimator.detectors.crosscheck.sums import SUMS, TROUBLES, scatter_of, sum_windows
+from estimator.detectors.crosscheck.tables import CrosscheckRule, row_tables, window_tables
+from estimator.detectors.crosscheck.thresholds import SensorThresholds
+from estimator.detectors.interface import SURELY, Assessment, Detector, Observed, Protection
+from estimator.incidents.hysteresis import ALARM, Standing
+from estimator.samples import Chunk, Status
+
+
+class CrosscheckState(NamedTuple):
+    sums: Structs  # (p,) of the open window
+    troubles: Structs  # (1,)
+    alarms: Structs  # (p + 1,)
+
+
+class Crosscheck(Detector):
+    rules = (CrosscheckRule,)
+    calibration = SensorThresholds
+
+    def __init__(self, bank: Bank) -> None:
+        super().__init__(bank)
+        self._rows, self._windows = row_tables(bank), window_tables(bank)
+
+    @classmethod
+    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+        return bank.is_grouped
+
+    @classmethod
+    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> SensorThresholds:
+        return find_thresholds(bank, chunks)
+
+    def initial_state(self) -> CrosscheckState:
+        p = len(self.bank.plant.sensors)
+        return CrosscheckState(np.zeros(p, SUMS), np.zeros(1, TROUBLES), np.zeros(p + 1, ALARM))
+
+    def assess(self, state: CrosscheckState, standing: Standing, observed: Observed) -> Assessment:
+        sums, troubles = sum_windows(self._rows, state.sums, state.troubles, observed)
+        out = Assessment.blank(*sums.shape)
+        out.scatter[:] = scatter_of(sums)
+        readiness = observed.windows.readiness
+        decide(self._windows, state.alarms, standing, readiness, sums, troubles, out)
+        present, judged = sums["present"], (out.status >= Status.CLEAR)[:, None]
+        np.divide(sums["reported"], present, out.reported, where=present > 0)
+        np.divide(sums["expected"], present, out.expected, where=(present > 0) & judged)
+        return out
+
+    def protection(self) -> Protection:
+        plant, levels = self.bank.plant, self._windows.levels
+        _, detectable = sure_detection(self.bank)
+        if len(levels.U):
+            own = np.sqrt(1 - (levels.U * levels.V).sum(axis=1))  # the share that the fit leaves
+            detectable = np.fmin(detectable, SURELY * levels.mean_width / own)
+        return Protection(detectable, [plant.witnesses(i) for i in range(len(plant.sensors))])
