@@ -60,11 +60,14 @@ def replay(
 
 
 def _examine(case: Case, run: Rerun, work: Workspace, watcher: Watcher) -> _Examination:
-    accusations = find_accusations(work.db, case.subject)
+    plant = run.legs[-1].bank.plant
+    learned = plant.method == "learned"
+    accusations = find_accusations(work.db, case.subject, by_finding=learned)
     tags = tags_of_interest(work.db, accusations) or list(run.legs[0].bank.plant.sensors[:1])
-    horizons = choose_horizons(work.db, case.subject, run.legs[0].bank.plant)
+    # The decoder checks the model's bounds, which the learned tests do not go by.
+    horizons = [] if learned else choose_horizons(work.db, case.subject, run.legs[0].bank.plant)
     stride = write_traces(run, tags, Trust(work.db, accusations), horizons, work, watcher)
-    suspects = examine(work.db, accusations, case.record.period_us, numbered=not case.what_if)
+    suspects = examine(work.db, accusations, plant, numbered=not case.what_if)
     return _Examination(tags, suspects, len(accusations) - len(suspects), horizons, stride)
 
 
@@ -87,6 +90,7 @@ def _report(
     conclusions = Conclusions(
         plant=run.legs[0].bank.plant.name,
         period=case.record.period_us / 1e6,
+        method=run.legs[-1].bank.plant.method,
         incident_id=case.request.incident,
         start_us=case.subject.start_us,
         end_us=case.subject.end_us,
@@ -104,7 +108,7 @@ def _report(
         provenance=_provenance(case, run, opinion),
     )
     write_conclusions(conclusions, work)
-    page = incident_report(conclusions, work.db, found.tags, [leg.bank.plant for leg in run.legs])
+    page = incident_report(conclusions, run, found.tags, work)
     (work.folder / REPORT).write_bytes(page)
     return conclusions
 

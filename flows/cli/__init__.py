@@ -15,7 +15,7 @@ from flows.cli.terminal import complain, prepare_streams, say, show_notes
 COMMANDS = (
     *("demo", "import_", "fit", "check", "design", "run", "sql", "status", "export"),
     *("serve", "fleet", "shelve", "unshelve", "accept"),
-    *("replay", "report", "verify", "simulate", "inject", "score"),
+    *("replay", "report", "repair", "verify", "simulate", "inject", "score"),
 )
 
 app = typer.Typer(

@@ -11,6 +11,7 @@ from pipeline.replay.request import Method, ReplayRequest
 from pipeline.times import parse_time
 
 StoredDatabase = Annotated[Path, Argument(metavar="DB", help="From `truetag run`.")]
+RangeEnd = Annotated[str | None, Option("--to", metavar="TIME", help="The range's end, exclusive.")]
 MovedLogs = Annotated[
     list[str] | None,
     Option("--logs", metavar="LOG", help="Where logs that have moved are now. Repeatable."),
@@ -27,9 +28,7 @@ def command(
         str | None,
         Option("--from", metavar="TIME", help="Or a range of time: ISO 8601, UTC by default."),
     ] = None,
-    end: Annotated[
-        str | None, Option("--to", metavar="TIME", help="The range's end, exclusive.")
-    ] = None,
+    end: RangeEnd = None,
     logs: MovedLogs = None,
     bank: Annotated[
         Path | None, Option(metavar="OTHER.json", help="What if this bank had been used?")

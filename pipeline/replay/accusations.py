@@ -18,7 +18,7 @@ _SHOWN_WITHOUT_ALARM = 3
 
 @dataclass(frozen=True)
 class Accusation:
-    """One sensor in one incident."""
+    """One sensor in one incident, or in one of its findings there."""
 
     incident_id: int
     tag: str
@@ -28,21 +28,35 @@ class Accusation:
     windows: int
     windows_isolated: int
     weight: float  # a window counts 1 if it isolates the sensor, and else 1 / its rank as suspect
+    finding_id: int | None  # the one that most of those windows bear out
+    kind: str | None  # and what that says
+    started_us: int | None
 
 
-def find_accusations(db: DuckDBPyConnection, subject: Span) -> list[Accusation]:
-    """By incident, the weightiest first."""
+def find_accusations(
+    db: DuckDBPyConnection, subject: Span, *, by_finding: bool
+) -> list[Accusation]:
+    """By incident, the weightiest first.
+
+    `by_finding` is for tests that judge each sensor on its own. There one standing fault keeps an
+    incident open for months, in which another sensor may go wrong several times.
+    """
     rows = db.execute(
-        f"""SELECT incident_id, tag, epoch_us(min(window_start)), epoch_us(min(window_end)),
-            epoch_us(max(window_end)), count(*), count(*) FILTER (named) AS times_named,
-            sum(CASE WHEN named THEN 1 ELSE 1 / place END) AS weight
+        f"""SELECT w.incident_id, w.tag, epoch_us(min(window_start)) AS first,
+            epoch_us(min(window_end)), epoch_us(max(window_end)), count(*),
+            count(*) FILTER (named) AS times_named,
+            sum(CASE WHEN named THEN 1 ELSE 1 / place END) AS weight,
+            mode(finding_id), mode(kind), epoch_us(min(started))
         FROM (
             SELECT *, list_contains(isolated, tag) AS named, list_position(suspects, tag) AS place
             FROM (SELECT *, unnest(suspects) AS tag FROM windows WHERE {overlapping(subject)})
-        ) WHERE named OR status <> 'isolated' GROUP BY incident_id, tag
+        ) w LEFT JOIN findings f ON w.tag = f.tag AND window_end > started
+            AND window_start < coalesce(ended, 'infinity')
+        WHERE named OR status <> 'isolated'
+        GROUP BY w.incident_id, w.tag {", finding_id" * by_finding}
         QUALIFY times_named > 0
-            OR weight >= {_NOTABLE} * max(weight) OVER (PARTITION BY incident_id)
-        ORDER BY incident_id, weight DESC, tag"""
+            OR weight >= {_NOTABLE} * max(weight) OVER (PARTITION BY w.incident_id)
+        ORDER BY w.incident_id, weight DESC, w.tag, first"""
     )
     return [Accusation(*row) for row in rows.fetchall()]
 

@@ -51,14 +51,20 @@ def open_case(request: ReplayRequest) -> Case:
     alternative = what_if(request, record, subject.start_us) if request.is_what_if else None
     run_in_us = alternative.run_in_us if alternative else 0
     with reading(request.db) as db:
-        first = checkpoint_before(db, shown.start_us - run_in_us)
         history = history_until(db, record, shown.end_us)
+        points = checkpoints_for(db, history, Span(shown.start_us - run_in_us, shown.end_us))
+    return Case(request, record, subject, is_open, shown, history, points, alternative)
+
+
+def checkpoints_for(db: DuckDBPyConnection, history: History, span: Span) -> list[Checkpoint]:
+    """Where to start, and then each later bank's start."""
+    first = checkpoint_before(db, span.start_us)
     later = [
         point
         for point in sorted(history.starts.values(), key=lambda point: point.bank_id)
-        if point.bank_id > first.bank_id and (point.next_us or EARLIEST) < shown.end_us
+        if point.bank_id > first.bank_id and (point.next_us or EARLIEST) < span.end_us
     ]
-    return Case(request, record, subject, is_open, shown, history, [first, *later], alternative)
+    return [first, *later]
 
 
 def _incident(db: DuckDBPyConnection, record: RunRecord, incident: int) -> tuple[Span, bool]:
@@ -72,9 +78,12 @@ def _incident(db: DuckDBPyConnection, record: RunRecord, incident: int) -> tuple
     return Span(started, record.end_us if ended is None else ended), ended is None
 
 
-def _range(db: DuckDBPyConnection, record: RunRecord, request: ReplayRequest) -> Span:
-    start = EARLIEST if request.from_us is None else request.from_us
-    end = LATEST if request.to_us is None else request.to_us
+def sampled_span(
+    db: DuckDBPyConnection, record: RunRecord, from_us: int | None, to_us: int | None
+) -> Span:
+    """From the first sample in a range to one period after the last."""
+    start = EARLIEST if from_us is None else from_us
+    end = LATEST if to_us is None else to_us
     if start >= end:
         raise InputError(f"--from {spell_time(start)} is not before --to {spell_time(end)}")
     [(first, last)] = db.execute(
@@ -88,11 +97,16 @@ def _range(db: DuckDBPyConnection, record: RunRecord, request: ReplayRequest) ->
             f"{spell_time(record.first_us)} to {spell_time(record.end_us)}; times without an "
             "offset are read as UTC."
         )
+    return Span(first, last + record.period_us)
+
+
+def _range(db: DuckDBPyConnection, record: RunRecord, request: ReplayRequest) -> Span:
+    samples = sampled_span(db, record, request.from_us, request.to_us)
     [(start, end)] = db.execute(
         """SELECT least(epoch_us(min(window_start)), $1), greatest(epoch_us(max(window_end)), $2)
         FROM _store.windows WHERE window_end > make_timestamptz($1::BIGINT)
             AND window_start < make_timestamptz($2::BIGINT)""",
-        [first, last + record.period_us],
+        [samples.start_us, samples.end_us],
     ).fetchall()
     return Span(start, end)
 

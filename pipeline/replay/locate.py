@@ -36,14 +36,14 @@ class LogFinder:
 
     def __init__(self, record: RunRecord, places: Sequence[str]) -> None:
         self._record = record
-        self._offered = find_logs(places)
+        self.offered = find_logs(places)
         self._latest = {s.source.path: s.source for s in record.history.sources.values()}
         self._found: dict[tuple[Path, str], FoundLog] = {}
         self._hash = cache(file_hash)
         self._span = cache(lambda path: self._latest[path].open(path).span())
         self.edits: dict[Path, str] = {}  # logs that were edited, though an original was found
         self._named: dict[str, list[Path]] = defaultdict(list)
-        for path in self._offered:
+        for path in self.offered:
             self._named[path.name].append(path)
 
     @property
@@ -107,7 +107,7 @@ class LogFinder:
     def _candidates(self, source: Source) -> Iterator[Path]:
         yield from self._namesakes(source)
         # Renamed, as by log rotation. Those of the right size first, as hashing is slow.
-        others = list(self._offered)
+        others = list(self.offered)
         with suppress(OSError):
             others += sorted(source.path.parent.iterdir())
         yield from sorted(others, key=lambda path: _size(path) != source.size)

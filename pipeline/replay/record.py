@@ -70,6 +70,12 @@ class RunRecord:
         return self.banks[-1].period_us
 
     @property
+    def files(self) -> list[Path]:
+        """The database, and the banks and logs where its runs found them."""
+        logs = [stored.source.path for stored in self.history.sources.values()]
+        return [self.path, *(Path(bank.path) for bank in self.banks), *logs]
+
+    @property
     def was_made_here(self) -> bool:
         """If so, rounding is no excuse for any difference."""
         return all(made == Environment.here(made.versions) for made in self.environments)

@@ -25,6 +25,7 @@ from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.migrations import FirstRelease
 from pipeline.store.results import stored_rows
+from pipeline.store.sensors import add_protection
 
 
 @dataclass
@@ -65,12 +66,13 @@ class Rerun:
 
 
 def rerun(case: Case, work: Workspace, watcher: Watcher) -> Rerun:
-    """Leaves the shown windows in the workspace."""
+    """Leaves the shown windows, and the findings so far, in the workspace."""
     finder = LogFinder(case.record, case.request.logs)
     actions = on_grid(case.record.actions, case.record.period_us)
     if case.what_if:
         bank, chunks = case.what_if.bank, _altered_chunks(case, case.what_if, finder)
-        leg = Leg(case.what_if.origin, bank, State.initial(bank), work.folder / "rows", actions)
+        state = case.what_if.starting_state(case.record, case.checkpoints[0])
+        leg = Leg(case.what_if.origin, bank, state, work.folder / "rows", actions)
         _advance(case, work, leg, chunks, None, watcher)
         legs, reproduction = [leg], None
     else:
@@ -100,6 +102,7 @@ def _advance(
     watcher: Watcher,
 ) -> None:
     plant = leg.bank.plant
+    add_protection(work.db, leg.stored.bank_id, leg.bank)
     start, end = case.shown.start_us // plant.period_us, case.shown.end_us // plant.period_us
     origin = (case.checkpoints[0].next_us or case.record.first_us) // plant.period_us
     # A what-if asks how the bank would judge today, whichever release made the record.
@@ -113,6 +116,8 @@ def _advance(
         wanted = np.flatnonzero((verdicts.end > start) & (verdicts.start < end))
         if len(wanted):
             append(work.db, "_store.windows", rows.windows.slice(wanted[0], len(wanted)))
+        due = np.count_nonzero(verdicts.notes["time"] <= end)
+        append(work.db, "_store.notes", rows.notes.slice(0, due))
         if chunk.index[0] < start:
             leg.state = state
         elif chunk.index[0] < end:
@@ -139,7 +144,7 @@ def _altered_chunks(case: Case, what_if: WhatIf, finder: LogFinder) -> Iterator[
     heard = dropped | np.isin(tags, [tag for bank in case.record.banks for tag in bank.tags])
     chunks = chain.from_iterable(_chunks(case, point, finder, tags) for point in case.checkpoints)
     for chunk in recut(chunks, (first,)):
-        if chunk.index[0] >= first:
+        if chunk.index[0] >= first or what_if.learns:
             heard |= ~np.isnan(chunk.values).all(axis=1)
             yield Chunk(chunk.index, np.where(dropped[:, None], np.nan, chunk.values))
     if not heard.all():

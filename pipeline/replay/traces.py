@@ -10,18 +10,18 @@ import pyarrow.parquet as pq
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
 from estimator.forensics import reconstruction
+from estimator.forensics.angles import errors_of, is_angle
 from estimator.forensics.trusting import Trusting
 from estimator.samples import Chunk, Estimates, Status
 from estimator.step import step
 from pipeline.replay.accusations import Trust
+from pipeline.replay.expectation import expectation, rows_to_trace
 from pipeline.replay.opinion import Horizon
 from pipeline.replay.rerun import Rerun
 from pipeline.replay.workspace import Workspace
 from pipeline.run.request import Watcher
 
 MAX_RESIDUALS = 5_000_000  # in subsets.parquet; beyond it, only every so many samples are kept
-_PIECE_NUMBERS = 2_000_000
-_PIECE_ROWS = 50_000
 
 _TIME, _TEXT, _REAL = pa.timestamp("us", "UTC"), pa.string(), pa.float64()
 _SCHEMAS = {
@@ -60,9 +60,8 @@ def write_traces(
         files = {name: stack.enter_context(_writer(work, name)) for name in _SCHEMAS}
         for leg in rerun.legs:
             bank, state, plant = leg.bank, leg.state, leg.bank.plant
-            traced = len(bank.observers) * (len(plant.states) + len(plant.sensors) // 4 + 1)
             trusting = Trusting(bank, state)
-            for chunk in leg.pieces(min(_PIECE_NUMBERS // traced + 1, _PIECE_ROWS)):
+            for chunk in leg.pieces(rows_to_trace(bank)):
                 state, estimates, _ = step(bank, state, chunk, leg.actions, trace=True)
                 time = chunk.index * plant.period_us
                 for tag in tags:
@@ -83,6 +82,20 @@ def write_traces(
     return stride
 
 
+def write_readings(rerun: Rerun, tags: Sequence[str], work: Workspace) -> None:
+    """Leaves what these tags reported in the workspace, as `readings`."""
+    schema = pa.schema({"time": _TIME, "tag": _TEXT, "reported": _REAL})
+    with pq.ParquetWriter(work.path("readings"), schema) as file:
+        for leg in rerun.legs:
+            plant = leg.bank.plant
+            for chunk in leg.pieces(max(leg.sizes)):
+                time = chunk.index * plant.period_us
+                for tag in sorted(set(tags) & set(plant.tags)):
+                    reported = _reals(chunk.values[plant.tags.index(tag)])
+                    file.write(pa.table([time, pa.repeat(tag, len(time)), reported], schema=schema))
+    work.mount("readings")
+
+
 def _writer(work: Workspace, name: str) -> pq.ParquetWriter:
     words = ["tag", "state", "ordinary", "left_out.list.element", "residuals.key_value.key"]
     return pq.ParquetWriter(work.path(name), _SCHEMAS[name], use_dictionary=words)
@@ -91,13 +104,10 @@ def _writer(work: Workspace, name: str) -> pq.ParquetWriter:
 def _signal(bank: Bank, chunk: Chunk, estimates: Estimates, tag: str, trust: Trust) -> pa.Table:
     plant, time = bank.plant, chunk.index * bank.plant.period_us
     reported = chunk.values[plant.tags.index(tag)]
-    asked = bank, chunk.values, estimates, plant.sensors.index(tag)
-    if bank.is_grouped:
-        expected, spread = reconstruction.reconstruct_by_groups(*asked)
-    else:
-        expected, spread = reconstruction.reconstruct(*asked, trust.observers(bank, tag, time))
+    expected, spread = expectation(bank, chunk, estimates, tag, trust)
     expected = np.where(trust.status(time) >= Status.CLEAR, expected, np.nan)
-    numbers = (reported, expected, reported - expected, spread * reconstruction.ORDINARY_SPREADS)
+    errors = errors_of(reported, expected, angle=is_angle(plant, tag))
+    numbers = (reported, expected, errors, spread * reconstruction.ORDINARY_SPREADS)
     columns = [time, pa.repeat(tag, len(time)), *map(_reals, numbers)]
     return pa.table(columns, schema=_SCHEMAS["signals"])
 

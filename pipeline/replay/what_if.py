@@ -3,13 +3,16 @@
 from dataclasses import dataclass, replace
 
 from estimator.bank import Bank
+from estimator.detectors.registry import detector_of
 from estimator.errors import InputError
 from estimator.secure.tables import estimator_tables
+from estimator.state import State
 from pipeline.logs.tags import tag_key
 from pipeline.replay.record import EARLIEST, RunRecord
 from pipeline.replay.request import ReplayRequest
 from pipeline.run.service import read_bank_file
 from pipeline.store.banks import StoredBank
+from pipeline.store.checkpoints import Checkpoint
 from pipeline.times import spell_duration
 
 # It has no checkpoint, so it starts cold, early enough to have forgotten that.
@@ -26,6 +29,21 @@ class WhatIf:
     warnings: list[str]
 
     @property
+    def learns(self) -> bool:
+        """If so it needs all the samples from a checkpoint on, and not only a run-in."""
+        return detector_of(self.bank).adapts
+
+    def starting_state(self, record: RunRecord, point: Checkpoint) -> State:
+        """Cold, but tests that learn keep what the same tests had learnt by that checkpoint."""
+        if not self.learns or record.banks[point.bank_id - 1].sha256 != self.origin.sha256:
+            return State.initial(self.bank)
+        stored = record.bank(point.bank_id)
+        state = State.from_bytes(stored, point.state)
+        if stored.plant.window == self.bank.plant.window:
+            return state
+        return replace(State.succeeding(self.bank, stored.plant, state), detector=state.detector)
+
+    @property
     def run_in_us(self) -> int:
         plant, settling = self.bank.plant, estimator_tables(self.bank).settling
         return (_RUN_IN_WINDOWS * plant.window + _RUN_IN_SETTLINGS * settling) * plant.period_us
@@ -35,19 +53,27 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
     bank, origin = _starting_bank(request, record, start_us)
     changes = [f"the bank {request.bank}"] if request.bank else []
     warnings = []
+    if request.method:
+        changes.append(f"the method {request.method}")
+        if detector_of(bank).adapts:
+            warnings.append(
+                f"The learned tests give way to the method {request.method}, which has only the "
+                "fitted model and its estimated bounds to go by. Expect it to miss small errors."
+            )
+            bank = bank.calibrated(None)
+        bank = replace(bank, plant=replace(bank.plant, method=request.method, learning=None))
     if request.window:
         changes.append(f"windows of {request.window:,} samples")
-        if bank.calibration and request.window != bank.plant.window:
+        # The learned tests go by samples. Windows only say when they are reported.
+        is_other = request.window != bank.plant.window
+        if bank.calibration and is_other and not detector_of(bank).adapts:
             warnings.append(
                 f"The calibration holds only for windows of {bank.plant.window:,} samples, so this "
                 "what-if has the certified test alone, which misses small errors. To compare like "
                 "with like, run `truetag design --clean` with the new window, and give --bank."
             )
-            bank = replace(bank, calibration=None)
+            bank = bank.calibrated(None)
         bank = replace(bank, plant=replace(bank.plant, window=request.window))
-    if request.method:
-        changes.append(f"the method {request.method}")
-        bank = replace(bank, plant=replace(bank.plant, method=request.method))
     without = tuple(dict.fromkeys(_sensor(bank, name) for name in request.without))
     if without:
         changes.append(f"no readings from {', '.join(without)}")

@@ -1,52 +1,93 @@
 """The report on a whole database. It reads no log."""
 
 import shlex
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from estimator.forensics.angles import is_angle
+from estimator.model.plant import Plant
 from estimator.samples import Status
 from pipeline.files.atomic import refuse_to_overwrite, replacing
 from pipeline.replay.record import RunRecord, read_record
-from pipeline.report import wording
+from pipeline.report import attention, wording
+from pipeline.report.episodes import close_ups, timeline, weightiest_episodes
 from pipeline.report.page import render
-from pipeline.report.series import Buckets, Drawing, bucket_width, evidence_map, lines
+from pipeline.report.series import Buckets, Drawing, bucket_width, lines
+from pipeline.report.window_grid import window_grid
 from pipeline.store.alerts import latest_incidents
-from pipeline.store.connection import reading
+from pipeline.store.giving_way import read_alone
+from pipeline.store.migrations import format_of
 from pipeline.store.schema import identifier
 from pipeline.times import now_us
 
 _ROWS_LISTED, _STATES_DRAWN = 200, 4
 
-
-@dataclass(frozen=True)
-class _Sensor:
-    tag: str
-    isolated: int  # windows
-    first_suspect: int  # in alarmed windows that isolate nobody
-    missing: int
+_Drawings = dict[str, Drawing]
+_Context = dict[str, object]
 
 
 def write_overview(db_path: Path, output: Path) -> None:
-    with reading(db_path) as db:
-        db.execute("SET memory_limit = '400MB'")  # or DuckDB keeps all that it has read
-        record = read_record(db, db_path)
-        used = [Path(bank.path) for bank in record.banks]
-        used += [stored.source.path for stored in record.history.sources.values()]
-        refuse_to_overwrite(output, [db_path, *used])
-        sensors = list(dict.fromkeys(tag for bank in record.banks[::-1] for tag in bank.sensors))
-        states = record.banks[-1].states[:_STATES_DRAWN]
-        drawings = _state_drawings(db, record, states)
-        drawings["evidence"] = {"kind": "evidence", **evidence_map(db, sensors, record.period_us)}
-        context = _facts(db, record) | {"sensors": _sensors(db, sensors), "states": states}
+    record = read_alone(db_path, partial(read_record, path=db_path))
+    refuse_to_overwrite(output, record.files)
+    plant = record.bank(len(record.banks)).plant
+    drawings, context = read_alone(db_path, partial(_read, path=db_path, plant=plant))
     with replacing(output) as draft:
         draft.write_bytes(render("overview.html", drawings, context))
 
 
-def _state_drawings(
-    db: DuckDBPyConnection, record: RunRecord, states: list[str]
-) -> dict[str, Drawing]:
+def _read(db: DuckDBPyConnection, path: Path, plant: Plant) -> tuple[_Drawings, _Context]:
+    """A run may have written since the plant was looked up, so the record is read again."""
+    db.execute("SET memory_limit = '400MB'")  # or DuckDB keeps all that it has read
+    record = read_record(db, path)
+    drawings, context = _sensors(db, record, plant)
+    states = [] if plant.method == "learned" else record.banks[-1].states[:_STATES_DRAWN]
+    drawings |= _state_drawings(db, record, states) if states else {}
+    return drawings, context | _facts(db, record) | {"states": states}
+
+
+def _sensors(db: DuckDBPyConnection, record: RunRecord, plant: Plant) -> tuple[_Drawings, _Context]:
+    sensors = attention.sensors_now(db, record.banks[-1].sensors)
+    episodes = weightiest_episodes(db, record.end_us)
+    listed = episodes[:_ROWS_LISTED]
+    tags = list(dict.fromkeys(tag for bank in record.banks[::-1] for tag in bank.sensors))
+    has_readings = format_of(db) >= 2
+    grid = window_grid(db, tags, record.period_us, ("reported", "expected") * has_readings)
+    notable = [sensor.tag for sensor in sensors if sensor.needs_attention]
+    notable += [episode.tag for episode in episodes]
+    details = {
+        "closeUps": close_ups(db, listed if grid.is_thinned else ()),
+        "angles": [tag for tag in plant.sensors if is_angle(plant, tag)],
+    }
+    drawings = {
+        "timeline": timeline(episodes),
+        "readings": grid.readings() | details,
+        "evidence": grid.evidence_map(notable),
+    }
+    last = db.execute(
+        """SELECT status, suspects FROM windows WHERE status NOT IN ('warmup', 'no_data')
+        ORDER BY window_end DESC LIMIT 1"""
+    ).fetchone()
+    status, suspects = last or (None, [])
+    return drawings, {
+        "headline": attention.headline(sensors, status),
+        "status": status,
+        "suspects": suspects,
+        "concerns": attention.concerns(db, sensors, record.actions),
+        "sensors": sensors,
+        "tags": list(dict.fromkeys([*notable, *tags])),
+        "numbers": {tag: number for number, tag in enumerate(tags)},
+        "episodes": listed,
+        "kinds": db.execute(
+            "SELECT kind, count(*) FROM findings GROUP BY 1 ORDER BY 2 DESC, 1"
+        ).fetchall(),
+        "timeline_rows": len(drawings["timeline"]["sensors"]),
+        "thinned": grid.is_thinned,
+    }
+
+
+def _state_drawings(db: DuckDBPyConnection, record: RunRecord, states: list[str]) -> _Drawings:
     width = bucket_width(db, "SELECT epoch_us(time) AS us FROM estimates", record.period_us)
     columns = {f"state{number}": identifier(state) for number, state in enumerate(states)}
     # A state may be named `us`, so the columns get other names first. Warming up is left out.
@@ -58,7 +99,7 @@ def _state_drawings(
     return {name: {"kind": "estimate", "secure": line} for name, line in found.items()}
 
 
-def _facts(db: DuckDBPyConnection, record: RunRecord) -> dict[str, object]:
+def _facts(db: DuckDBPyConnection, record: RunRecord) -> _Context:
     def rows(query: str) -> list[tuple]:
         return db.execute(query).fetchall()
 
@@ -76,12 +117,14 @@ def _facts(db: DuckDBPyConnection, record: RunRecord) -> dict[str, object]:
         "written_us": now_us() // 10**6 * 10**6,
         "range_ms": (record.first_us / 1000, record.end_us / 1000),
         "period_ms": record.period_us / 1000,
-        "latest": wording.spell_verdict(*latest[0]) if latest else None,
+        "kept_from_us": rows("SELECT epoch_us(min(window_start)) FROM _store.windows")[0][0],
+        "latest": latest[0] if latest else None,
         "durations": rows("""
             SELECT status, sum(epoch_us(window_end) - epoch_us(window_start)) FROM windows
             GROUP BY 1 ORDER BY 2 DESC, 1"""),
         "incidents": incidents[::-1],
         "details": {incident: rest for incident, *rest in details},
+        "actions": record.actions[::-1][:_ROWS_LISTED],
         "runs": rows("SELECT outcome, count(*) FROM runs GROUP BY 1 ORDER BY 2 DESC, 1"),
         "files": rows("SELECT count(DISTINCT path) FROM sources")[0][0],
         "problems": rows(f"""
@@ -90,19 +133,3 @@ def _facts(db: DuckDBPyConnection, record: RunRecord) -> dict[str, object]:
                 OR source_id IN (SELECT max(source_id) FROM sources GROUP BY path)
             ) ORDER BY source_id DESC LIMIT {_ROWS_LISTED}"""),
     }
-
-
-def _sensors(db: DuckDBPyConnection, sensors: list[str]) -> list[_Sensor]:
-    def count(tags: str, condition: str) -> dict[str, int]:
-        named = f"SELECT unnest({tags}) AS tag FROM windows WHERE {condition}"
-        return dict(db.execute(f"SELECT tag, count(*) FROM ({named}) GROUP BY tag").fetchall())
-
-    counts = (
-        count("isolated", "incident_id IS NOT NULL"),
-        count("suspects[:1]", "incident_id IS NOT NULL AND len(isolated) = 0"),
-        count("missing", "true"),
-    )
-    table = [_Sensor(tag, *(found.get(tag, 0) for found in counts)) for tag in sensors]
-    table += [_Sensor(tag, 0, 0, n) for tag, n in counts[2].items() if tag not in sensors]
-    notable = [row for row in table if row.isolated or row.first_suspect or row.missing]
-    return sorted(notable, key=lambda row: -(row.isolated + row.first_suspect))

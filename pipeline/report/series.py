@@ -1,12 +1,11 @@
 """Long series made short enough to draw, without losing a spike or an alarm."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from duckdb import DuckDBPyConnection
-
-from estimator.samples import Status
 
 Drawing = dict[str, Any]  # as JSON for report.js; times are milliseconds since 1970
 
@@ -26,16 +25,18 @@ class Buckets:
         """The start of the bucket of `us`."""
         reach = _FOCUS_SAMPLES * self.period_us
         near = [f"us BETWEEN {time - reach:d} AND {time + reach:d}" for time in self.focus_us]
-        return f"CASE WHEN {' OR '.join(near) or 'false'} THEN us ELSE {_floor(self.width_us)} END"
+        return (
+            f"CASE WHEN {' OR '.join(near) or 'false'} THEN us ELSE {floor_sql(self.width_us)} END"
+        )
 
 
-def bucket_width(db: DuckDBPyConnection, times: str, step_us: int) -> int:
+def bucket_width(db: DuckDBPyConnection, times: str, step_us: int, most: int = BUCKETS) -> int:
     """The narrowest that leaves few buckets with any of these times `us`. Gaps cost none."""
     [(count,)] = db.execute(f"SELECT count(*) FROM ({times})").fetchall()
-    width = max(-(-count // BUCKETS), 1) * step_us
+    width = max(-(-count // most), 1) * step_us
     query = f"SELECT count(DISTINCT us // ?) FROM ({times})"
-    while (buckets := db.execute(query, [width]).fetchall()[0][0]) > 1.5 * BUCKETS:
-        width *= max(buckets // BUCKETS, 2)
+    while (buckets := db.execute(query, [width]).fetchall()[0][0]) > 1.5 * most:
+        width *= max(buckets // most, 2)
     return width
 
 
@@ -73,47 +74,13 @@ def _line(rows: list[tuple[Any, ...]], buckets: Buckets) -> Drawing:
         below += [below_at / 1000] if below_at is not None else []
         previous = last
     times = sorted(points)
-    values = [_short(points[time], digits=8) for time in times]
+    values = [shortened(points[time], digits=8) for time in times]
     return {"t": [time / 1000 for time in times], "y": values, "above": above, "below": below}
 
 
-def evidence_map(db: DuckDBPyConnection, sensors: Sequence[str], period_us: int) -> Drawing:
-    """The worst status, and the most evidence against each sensor, in each bucket of windows."""
-    with_rows = f"FROM _store.windows WHERE status <> {Status.NO_DATA:d}"
-    [(window,)] = db.execute(
-        f"SELECT max(epoch_us(window_end) - epoch_us(window_start)) {with_rows}"
-    ).fetchall()
-    times = f"SELECT epoch_us(window_start) AS us {with_rows}"
-    width = bucket_width(db, times, window or period_us)
-    spans = db.execute(f"""
-        SELECT {_floor(width)}, min(us), max(epoch_us(window_end)), max(status)
-        FROM (SELECT *, epoch_us(window_start) AS us {with_rows}) GROUP BY 1 ORDER BY 1
-    """).fetchall()
-    found = db.execute(f"""
-        SELECT {_floor(width)}, tag, least(max(evidence), {OFF_SCALE})
-        FROM (SELECT *, epoch_us(window_start) AS us FROM evidence WHERE evidence IS NOT NULL)
-        GROUP BY 1, 2""").fetchall()
-    evidence = {(bucket, tag): _short(amount, digits=3) for bucket, tag, amount in found}
-
-    edges: list[int] = []
-    cells: list[tuple[int | None, int]] = []
-    for bucket, start, end, status in spans:
-        if not edges or start > edges[-1]:
-            cells += [(None, Status.NO_DATA)] if edges else []
-            edges.append(start)
-        edges.append(max(end, edges[-1] + 1))
-        cells.append((bucket, status))
-    return {
-        "edges": [edge / 1000 for edge in edges],
-        "status": [Status(status).name.lower() for _, status in cells],
-        "sensors": list(sensors),
-        "evidence": [[evidence.get((bucket, tag)) for bucket, _ in cells] for tag in sensors],
-    }
-
-
-def _floor(width_us: int) -> str:
+def floor_sql(width_us: int) -> str:
     return f"us - (us % {width_us:d} + {width_us:d}) % {width_us:d}"
 
 
-def _short(value: float | None, digits: int) -> float | None:
-    return None if value is None else float(f"{value:.{digits}g}")
+def shortened(value: float | None, digits: int) -> float | None:
+    return None if value is None or math.isnan(value) else float(f"{value:.{digits}g}")

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pipeline.replay.compare import ROUNDING
 from pipeline.replay.conclusions import Conclusions
 from pipeline.replay.suspects import Suspect
+from pipeline.run.sentences import spell_finding
+from pipeline.store.findings import Finding
 from pipeline.text import counted, spell_names, spell_number
 from pipeline.times import spell_duration, spell_time
 
 _SUSPECTS_TOLD = 3
 _STRETCHES_TOLD = 10
-_STEADY = 0.8  # an error whose mean is this share of its root mean square is an offset
+_WITNESSES_TOLD = 2
+_BRIEF = 0.05  # of the longest suspect's windows: one that is isolated in fewer is no headline
 
 _BASES = {
     "certified": "the readings broke the plant file's noise and disturbance bounds",
@@ -25,7 +28,7 @@ def summary_lines(conclusions: Conclusions) -> list[str]:
         f"{conclusions.plant}, {subject(conclusions)}: {headline(conclusions)}",
         *story(conclusions),
     ]
-    lines += [basis(conclusions), opinion(conclusions), integrity(conclusions)]
+    lines += filter(None, [basis(conclusions), opinion(conclusions), integrity(conclusions)])
     for stretch in conclusions.differences.stretches[:_STRETCHES_TOLD]:
         lines.append(
             f"  {spell_span(stretch.start_us, stretch.end_us)}: "
@@ -43,39 +46,54 @@ def subject(conclusions: Conclusions) -> str:
 
 
 def headline(conclusions: Conclusions) -> str:
-    isolated = list(dict.fromkeys(s.tag for s in conclusions.suspects if s.windows_isolated))
+    longest = max((suspect.windows_isolated for suspect in conclusions.suspects), default=0)
+    named = [s for s in conclusions.suspects if s.windows_isolated > _BRIEF * longest]
     statuses = Counter(conclusions.statuses)
-    if isolated and statuses["isolated"] >= statuses["unexplained"] + statuses["ambiguous"]:
-        ongoing = conclusions.open and any(s.end_us is None for s in conclusions.suspects)
-        verb = (("was", "were"), ("is", "are"))[ongoing][len(isolated) > 1]
-        return f"{spell_names(isolated)} {verb} inconsistent with the other sensors"
+    if named and statuses["isolated"] >= statuses["unexplained"] + statuses["ambiguous"]:
+        tags = list(dict.fromkeys(suspect.tag for suspect in named))
+        ongoing = conclusions.open and any(suspect.end_us is None for suspect in named)
+        verb = (("was", "were"), ("is", "are"))[ongoing][len(tags) > 1]
+        stuck = all(suspect.kind == "stuck" for suspect in named)
+        what = "stuck" if stuck else "inconsistent with the other sensors"
+        return f"{spell_names(tags)} {verb} {what}"
     if not conclusions.bases:
         return "No window was alarmed" if statuses["clear"] else "No window could be judged"
     first = f"; {conclusions.suspects[0].tag} is the first suspect" if conclusions.suspects else ""
-    if statuses["unexplained"] >= statuses["ambiguous"]:
-        return f"The readings did not fit the plant{first}"
-    return f"The sensors disagreed, with more than one explanation{first}"
+    if statuses["unexplained"] < statuses["ambiguous"]:
+        return f"The sensors disagreed, with more than one explanation{first}"
+    if conclusions.method == "learned":
+        return "The plant did not behave as usual, and no sensor is to blame by itself"
+    return f"The readings did not fit the plant{first}"
 
 
 def story(conclusions: Conclusions) -> list[str]:
     """Which sensor, from when to when, and how far off."""
     sentences = [f"What if: {', '.join(conclusions.what_if)}."] if conclusions.what_if else []
-    isolated = [suspect for suspect in conclusions.suspects[1:] if suspect.windows_isolated]
-    told = [*conclusions.suspects[:1], *isolated][:_SUSPECTS_TOLD]
-    sentences += [_tell(suspect) for suspect in told]
-    if others := list(dict.fromkeys(s.tag for s in conclusions.suspects if s not in told)):
-        sentences.append(f"Also suspected: {spell_names(others)}.")
+    suspects = conclusions.suspects
+    isolated = sorted((s for s in suspects if s.windows_isolated), key=lambda s: -s.windows)
+    weightiest = isolated[:_SUSPECTS_TOLD] or suspects[:1]
+    told = [suspect for suspect in suspects if suspect in weightiest]
+    sentences += [_tell(suspect, conclusions.open) for suspect in told]
+    if briefer := isolated[_SUSPECTS_TOLD:]:
+        names = spell_names(list(dict.fromkeys(suspect.tag for suspect in briefer)))
+        sentences.append(f"{names} also had {counted(len(briefer), 'shorter episode')}.")
+    if others := [s.tag for s in suspects if not s.windows_isolated and s not in told]:
+        sentences.append(f"Also suspected: {spell_names(list(dict.fromkeys(others)))}.")
     if not told:
         sentences.append(
             f"No sensor is suspected {_during(conclusions.start_us, conclusions.end_us)}."
         )
     total = counted(sum(conclusions.statuses.values()), "window")
     if count := conclusions.statuses.get("unexplained"):
-        q = conclusions.provenance.banks[-1].max_attacked
+        liars = counted(conclusions.provenance.banks[-1].max_attacked, "sensor")
+        why = (
+            f"leaving out up to {liars} did not make the rest agree. More sensors than that were "
+            "wrong, or an input was, or the process itself changed"
+        )
+        if conclusions.method == "learned":
+            why = "many tags were unusual at once, as when the process is upset or the feed freezes"
         sentences.append(
-            f"In {count:,} of {total}, leaving out up to {counted(q, 'sensor')} did not make the "
-            "rest agree. More sensors than that were wrong, or an input was, or the process "
-            "itself changed. There, suspects are leads, not conclusions."
+            f"In {count:,} of {total}, {why}. There, suspects are leads, not conclusions."
         )
     if count := conclusions.statuses.get("ambiguous"):
         sentences.append(f"In {count:,} of {total}, several sets of sensors fitted equally well.")
@@ -94,6 +112,11 @@ def basis(conclusions: Conclusions) -> str:
     total, alarmed = sum(conclusions.statuses.values()), sum(conclusions.bases.values())
     if not alarmed:
         return f"{counted(total, 'window')}, and no alarm."
+    if conclusions.method == "learned":
+        return (
+            f"{alarmed:,} of {counted(total, 'window')} alarmed: the tags broke the relations and "
+            "habits that were learnt from the clean logs, and followed since."
+        )
     reasons = "; ".join(
         f"{'' if len(conclusions.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
         + ("" if name == "vote" else f" ({name} test)")
@@ -102,9 +125,15 @@ def basis(conclusions: Conclusions) -> str:
     return f"{alarmed:,} of {counted(total, 'window')} alarmed: {reasons}."
 
 
-def opinion(conclusions: Conclusions) -> str:
-    """Alarmed and clear windows are counted apart: agreeing on clear ones confirms no alarm."""
+def opinion(conclusions: Conclusions) -> str | None:
+    """None if the decoder has nothing to say: it cannot see what only a calibrated test finds.
+
+    Alarmed and clear windows are counted apart, as agreeing on clear ones confirms no alarm.
+    """
     checks = conclusions.second_opinion.checks
+    is_blind = conclusions.bases.keys() == {"calibrated"} and not any(c.decoded for c in checks)
+    if is_blind or all(check.outcome == "no answer" for check in checks):
+        return None
     alarmed = Counter(check.outcome for check in checks if check.status != "clear")
     clear = Counter(check.outcome for check in checks if check.status == "clear")
     agreed = [
@@ -113,8 +142,6 @@ def opinion(conclusions: Conclusions) -> str:
         if outcomes
     ]
     decoder = f"The convex decoder ({conclusions.second_opinion.solver})"
-    if not agreed:
-        return f"{decoder} had no judged window to check."
     blind = ", which does not refute the finer calibrated test" * (
         "calibrated" in conclusions.bases
     )
@@ -165,6 +192,20 @@ def integrity(conclusions: Conclusions) -> str:
     )
 
 
+def spell_error(kind: str, size: float | None, reported: float | None) -> str:
+    """A finding in a few words, such as "stuck at 61.2"."""
+    if size is None:
+        return "inconsistent"
+    amount, side = spell_number(abs(size)), "high" if size > 0 else "low"
+    return {
+        "stuck": f"stuck at {spell_number(reported, 4)}",
+        "bias": f"{amount} too {side}",
+        "drift": f"drifting up to {amount} too {side}",
+        "noise": f"noisy by {amount} rms",
+        "replay": "repeating earlier readings",
+    }.get(kind, f"off by {amount} rms")
+
+
 def spell_verdict(status: str, isolated: Sequence[str]) -> str:
     return f"{status} ({', '.join(isolated)})" if isolated else status
 
@@ -175,21 +216,12 @@ def spell_span(start_us: int, end_us: int) -> str:
     return f"{start} to {end.removeprefix(start[:11])}"
 
 
-def _tell(suspect: Suspect) -> str:
-    when = f"from {spell_time(suspect.onset_us)} to the end of the replay"
-    if suspect.end_us is not None:
-        when = _during(suspect.onset_us, suspect.end_us)
-    who = suspect.tag if suspect.windows_isolated else f"{suspect.tag}, suspected but not isolated,"
-    sentences = [f"{who} {_how_far(suspect)} {when}."]
+def _tell(suspect: Suspect, is_open: bool) -> str:
+    sentences = [f"{_still(suspect) if is_open and _lasts(suspect) else _then(suspect)}."]
     if suspect.absurd_samples:
         sentences.append(f"{suspect.absurd_samples:,} of its readings were infinite or absurd.")
-    ordinary = f"seldom off by more than {spell_number(suspect.ordinary_error)}"
-    if abs(suspect.largest_error or 0) > (suspect.ordinary_error or 0):
-        largest = f"largest {'other ' * bool(suspect.absurd_samples)}error"
-        size = spell_number(suspect.largest_error)
-        sentences.append(f"Its {largest} was {size}; an honest reading is {ordinary}.")
-    elif suspect.samples and not suspect.absurd_samples:
-        sentences.append(f"No one reading stands out, as an honest one is {ordinary}.")
+    if suspect.kind != "stuck":
+        sentences += _beside_an_honest_reading(suspect)
     unsure = [] if suspect.onset_is_exact else ["onset"]
     unsure += [] if suspect.end_is_exact or suspect.end_us is None else ["end"]
     if unsure:
@@ -197,16 +229,61 @@ def _tell(suspect: Suspect) -> str:
     return " ".join(sentences)
 
 
+def _lasts(suspect: Suspect) -> bool:
+    is_measured = suspect.rms_error is not None and 2 * suspect.absurd_samples <= suspect.samples
+    return suspect.end_us is None and suspect.windows_isolated > 0 and is_measured
+
+
+def _still(suspect: Suspect) -> str:
+    """In the words of an alert."""
+    facts = (_size(suspect), suspect.last_reported, suspect.last_reconstructed, suspect.witnesses)
+    return spell_finding(Finding(0, suspect.tag, suspect.kind, "open", suspect.onset_us, *facts))
+
+
+def _then(suspect: Suspect) -> str:
+    when = f"from {spell_time(suspect.onset_us)} to the end of the replay"
+    if suspect.end_us is not None:
+        when = _during(suspect.onset_us, suspect.end_us)
+    who = suspect.tag if suspect.windows_isolated else f"{suspect.tag}, suspected but not isolated,"
+    text = f"{who} {_how_far(suspect)} {when}"
+    least, most = suspect.least_reconstructed, suspect.most_reconstructed
+    if suspect.kind not in ("stuck", "replay") or suspect.rms_error is None:
+        return text
+    witnesses = spell_names(suspect.witnesses[:_WITNESSES_TOLD] or ["the other tags"])
+    if least is None or most is None:
+        return f"{text}; by {witnesses}, it was off by {spell_number(suspect.rms_error)} rms"
+    return f"{text}; {witnesses} implied {spell_number(least, 4)} to {spell_number(most, 4)}"
+
+
 def _how_far(suspect: Suspect) -> str:
-    mean, rms = suspect.mean_error, suspect.rms_error
-    if mean is None or rms is None or 2 * suspect.absurd_samples > suspect.samples:
+    size = _size(suspect)
+    if size is None or 2 * suspect.absurd_samples > suspect.samples:
         return "read off the scale" if suspect.absurd_samples else "had no reading to compare"
-    if abs(mean) >= _STEADY * rms:
-        size = spell_number(abs(mean))
-        if suspect.windows_isolated:
-            return f"read {size} too {'high' if mean > 0 else 'low'} on average"
-        return f"read {size} {'above' if mean > 0 else 'below'} its reconstruction on average"
-    return f"was off by a varying amount, {spell_number(rms)} RMS,"
+    if suspect.kind == "bias" and not suspect.windows_isolated:
+        side = "above" if size > 0 else "below"
+        return f"read {spell_number(abs(size))} {side} its reconstruction on average"
+    error = spell_error(suspect.kind, size, suspect.stuck_at)
+    if suspect.kind == "bias":
+        return f"read {error} on average"
+    return f"was {error}"
+
+
+def _size(suspect: Suspect) -> float | None:
+    """As in the table `findings`, but from every sample between the onset and the end."""
+    sizes = {"bias": suspect.mean_error, "drift": suspect.largest_error}
+    return sizes.get(suspect.kind, suspect.rms_error)
+
+
+def _beside_an_honest_reading(suspect: Suspect) -> list[str]:
+    ordinary = spell_number(suspect.ordinary_error)
+    if abs(suspect.largest_error or 0) > (suspect.ordinary_error or 0):
+        largest = f"largest {'other ' * bool(suspect.absurd_samples)}error"
+        size = spell_number(suspect.largest_error)
+        honest = f"an honest reading is seldom off by more than {ordinary}"
+        return [f"Its {largest} was {size}; {honest}."]
+    if suspect.windows_isolated and suspect.samples and not suspect.absurd_samples:
+        return [f"It showed by lasting, as a single honest reading may be off by {ordinary}."]
+    return []
 
 
 def _during(start_us: int, end_us: int) -> str:

@@ -9,9 +9,8 @@ from duckdb import DuckDBPyConnection
 
 from estimator.errors import InputError, TruetagError
 from pipeline.files.atomic import refuse_to_overwrite, replacing
-from pipeline.store.giving_way import read_giving_way
-from pipeline.store.migrations import format_of, stand_in
-from pipeline.store.schema import PUBLIC_TABLES, STORAGE, VERSION, literal
+from pipeline.store.giving_way import read_alone, read_giving_way
+from pipeline.store.schema import PUBLIC_TABLES, STORAGE, literal
 
 
 def export_duckdb(db_path: Path, target: Path) -> None:
@@ -35,14 +34,11 @@ def export_parquet(db_path: Path, folder: Path) -> None:
         raise InputError(f"{folder}: is a file. Name a folder for the Parquet files.")
 
     def write(db: DuckDBPyConnection) -> None:
-        db.execute("USE db0")
-        if format_of(db) < VERSION:
-            stand_in(db)
         for table, draft in zip(PUBLIC_TABLES, drafts, strict=True):
             db.execute(f"COPY {table} TO {literal(str(draft.absolute()))} (FORMAT parquet)")
 
     with _replacing_all([folder / f"{table}.parquet" for table in PUBLIC_TABLES]) as drafts:
-        read_giving_way([db_path], write)
+        read_alone(db_path, write)
 
 
 def _journal(database: Path) -> Path:

@@ -13,6 +13,8 @@ from duckdb import DuckDBPyConnection
 
 from estimator.errors import TruetagError
 from pipeline.store.connection import attached, is_wanted, reading
+from pipeline.store.migrations import format_of, stand_in
+from pipeline.store.schema import VERSION
 
 T = TypeVar("T")
 
@@ -33,6 +35,18 @@ def read_giving_way(paths: Sequence[Path], work: Callable[[DuckDBPyConnection], 
         copies = [_copy(path, Path(folder, f"{n}.duckdb")) for n, path in enumerate(paths)]
         with attached(copies) as db:
             return work(db)
+
+
+def read_alone(path: Path, work: Callable[[DuckDBPyConnection], T]) -> T:
+    """The same for one database, whose tables then go by their plain names, as today's."""
+
+    def work_in_it(db: DuckDBPyConnection) -> T:
+        db.execute("USE db0")
+        if format_of(db) < VERSION:
+            stand_in(db)
+        return work(db)
+
+    return read_giving_way([path], work_in_it)
 
 
 def _give_way(paths: Sequence[Path]) -> None:

@@ -12,9 +12,8 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation, StatementType
 from estimator.errors import InputError
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
-from pipeline.store.giving_way import read_giving_way
-from pipeline.store.migrations import format_of, stand_in
-from pipeline.store.schema import PUBLIC_TABLES, VERSION, literal, public_tables
+from pipeline.store.giving_way import read_alone, read_giving_way
+from pipeline.store.schema import PUBLIC_TABLES, literal, public_tables
 
 T = TypeVar("T")
 
@@ -47,11 +46,7 @@ def answer(
     """
 
     def work(db: DuckDBPyConnection) -> T:
-        if isinstance(databases, Path):
-            db.execute("USE db0")
-            if format_of(db) < VERSION:
-                stand_in(db)
-        else:
+        if not isinstance(databases, Path):
             _unite(db, list(databases))
         db.execute("SET temp_directory = ''; SET lock_configuration = true")
         try:
@@ -61,8 +56,9 @@ def answer(
             tables = f"The tables are {', '.join(PUBLIC_TABLES)}."
             raise InputError(f"the query failed: {str(error).strip()}\n{tables}") from None
 
-    paths = [databases] if isinstance(databases, Path) else list(databases.values())
-    return read_giving_way(paths, work)
+    if isinstance(databases, Path):
+        return read_alone(databases, work)
+    return read_giving_way(list(databases.values()), work)
 
 
 def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:

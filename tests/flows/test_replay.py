@@ -63,7 +63,7 @@ def test_no_output_overwrites_the_evidence(site, truetag):
 
 
 @pytest.mark.parametrize(
-    ("rows", "headline"), [(1500, "No incident in 2 min"), (30, "No window is")]
+    ("rows", "headline"), [(1500, "No sensor needs attention"), (30, "No window is")]
 )
 def test_the_overview_of_a_quiet_plant(site, truetag, rows, headline):
     stored(site, honest(), slice(0, rows))

@@ -16,6 +16,8 @@ from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
 MAGIC = b"PAR1"
 # Column metadata from `truetag import`. Null is otherwise no reading, which a hold may bridge.
 NULL_IS_BAD = {b"truetag.null": b"bad"}
+# From `truetag repair`, on the columns that say what it did. They are no tags.
+ANNOTATION = {b"truetag.role": b"annotation"}
 _NANOSECONDS = {"milliseconds": 1_000_000, "microseconds": 1_000, "nanoseconds": 1}
 _FEWEST_ROWS = 1 << 13
 
@@ -33,6 +35,7 @@ class ParquetTable(Table):
                 )
         with self._opened() as parquet:
             schema, self.has_rows = parquet.schema_arrow, parquet.metadata.num_rows > 0
+        schema = pa.schema([field for field in schema if field.metadata != ANNOTATION])
         self._fields = schema.names
         if len(set(self._fields)) < len(self._fields):
             twice = next(name for name in self._fields if self._fields.count(name) > 1)

@@ -21,7 +21,8 @@ const numbers = (...series) => series.flatMap((s) => s.y).filter((y) => y !== nu
 const whole = [utc(+page.from), utc(+page.to)];
 
 // Every plot has the same left margin, so that their times line up.
-const longestTag = Math.max(...drawings.evidence.sensors.map((tag) => shortened(tag).length));
+const labelled = [...drawings.evidence.sensors, ...(drawings.timeline?.sensors ?? [])];
+const longestTag = Math.max(...labelled.map((tag) => shortened(tag).length));
 const LEFT = Math.max(70, 20 + 7 * longestTag);
 
 function line(series, name, tint, more) {
@@ -29,110 +30,15 @@ function line(series, name, tint, more) {
   return { x: series.t.map(utc), y: series.y, name, mode: "lines", line: style, ...more };
 }
 
-function band(low, high, name, more) {
-  // One closed shape for each unbroken stretch: a plain fill would bridge the gaps.
-  const stretches = (series) => {
-    const found = [[]];
-    series.y.forEach((y, i) => (y === null ? found.push([]) : found.at(-1).push([series.t[i], y])));
-    return found.filter((stretch) => stretch.length);
-  };
-  const highs = stretches(high);
-  const outline = stretches(low).flatMap((under, i) => [
-    ...under,
-    ...(highs[i] ?? []).reverse(),
-    [under[0][0], null],
-  ]);
-  return {
-    x: outline.map(([t]) => utc(t)),
-    y: outline.map(([, y]) => y),
-    name,
-    mode: "none",
-    fill: "toself",
-    fillcolor: `${colour("trusted")}26`,
-    hoverinfo: "skip",
-    ...more,
-  };
-}
-
-function offScale(series) {
-  const times = [...series.above, ...series.below];
-  const isAbove = (i) => i < series.above.length;
-  return {
-    x: times.map(utc),
-    y: times.map((_, i) => (isAbove(i) ? 0.97 : 0.03)),
-    yaxis: "y3",
-    name: "off the scale",
-    mode: "markers",
-    marker: {
-      color: colour("reported"),
-      symbol: times.map((_, i) => (isAbove(i) ? "triangle-up" : "triangle-down")),
-    },
-    hoverinfo: "x+name",
-  };
-}
+// A line would cross the whole plot each time that an angle passes north.
+const dotsIf = (angle, tint) => (angle ? { mode: "markers", marker: { size: 3.5, color: colour(tint) } } : {});
 
 const axis = (more) => ({ gridcolor: colour("rule"), zeroline: false, ...more });
-const edgeAxis = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
 
-function sensor({ reported, reconstructed, injected, ordinary, lies }) {
-  const below = { t: ordinary.t, y: ordinary.y.map((y) => y && -y) };
-  const shade = ([onset, end]) => ({
-    type: "rect", x0: utc(onset), x1: utc(end), yref: "paper", y0: 0, y1: 1,
-    fillcolor: `${colour("reported")}14`, line: { width: 0 }, layer: "below",
-  });
-  return {
-    traces: [
-      line(reported, "reported", "reported"),
-      line(reconstructed, "reconstructed from the other sensors", "trusted"),
-      line(injected, "injected = reported − reconstructed", "ink", { yaxis: "y2" }),
-      band(below, ordinary, "ordinary error", { yaxis: "y2" }),
-      offScale(reported),
-    ],
-    layout: {
-      height: 400,
-      xaxis: { anchor: "y2" },
-      yaxis: axis({ domain: [0.42, 1], title: { text: "reading" } }),
-      yaxis2: axis({ domain: [0, 0.36], title: { text: "injected" } }),
-      yaxis3: edgeAxis,
-      shapes: lies.map(shade),
-    },
-  };
-}
-
-function state({ secure, trusting, bound, low, high }) {
-  // Scale to the estimate: a wild observer or a very wide bound would flatten it.
-  const extent = (values) => [Math.min(...values), Math.max(...values)];
-  const [least, most] = extent(numbers(secure));
-  const reach = most - least || 1;
-  const near = (values, times) => values.filter((y) => y > least - times * reach && y < most + times * reach);
-  const misled = numbers(trusting);
-  const shown = near(misled, 10).length === misled.length ? misled : near(misled, 0.5);
-  const [bottom, top] = extent([least, most, ...shown, ...near(numbers(low, high), 1)]);
-  const room = 0.06 * (top - bottom || 1);
-  const widths = numbers(bound);
-  const tooWide = widths.length && !near(numbers(low, high), 1).length;
-  const name = `error bound: ±${Number(Math.min(...widths).toPrecision(2))} or more, too wide to draw`;
-  return {
-    traces: [
-      line(trusting, "trusting every sensor", "reported"),
-      line(secure, "secure estimate", "trusted"),
-      band(low, high, tooWide ? name : "error bound", tooWide ? { fillcolor: "#fff0" } : {}),
-      offScale(trusting),
-    ],
-    layout: {
-      height: 230,
-      yaxis: axis(least <= most ? { range: [bottom - room, top + room] } : {}),
-      yaxis3: edgeAxis,
-    },
-  };
-}
-
-function estimate({ secure }) {
-  return {
-    traces: [line(secure, "secure estimate", "trusted")],
-    layout: { height: 170, yaxis: axis(), showlegend: false, margin: { l: LEFT, r: 80, t: 8, b: 44 } },
-  };
-}
+const shade = ([from, to]) => ({
+  type: "rect", x0: utc(from), x1: utc(to), yref: "paper", y0: 0, y1: 1,
+  fillcolor: `${colour("reported")}14`, line: { width: 0 }, layer: "below",
+});
 
 function evidence({ edges, status, sensors, evidence }) {
   const row = sensors.length > 20 ? 15 : 24;
@@ -172,6 +78,8 @@ function evidence({ edges, status, sensors, evidence }) {
   };
 }
 
+// By a drawing's kind. Each page adds its own.
+const figures = { evidence };
 const plots = [...document.querySelectorAll("[data-drawing]")];
 
 function zoomAll(range) {
@@ -179,9 +87,9 @@ function zoomAll(range) {
   for (const plot of plots) Plotly.update(plot, {}, { "xaxis.range": [...range] });
 }
 
-function draw(plot) {
+function paint(plot, range) {
   const drawing = drawings[plot.dataset.drawing];
-  const { traces, layout } = { sensor, state, estimate, evidence }[drawing.kind](drawing);
+  const { traces, layout } = figures[drawing.kind](drawing);
   const shared = {
     font: { family: "system-ui, sans-serif", size: 12, color: colour("ink") },
     margin: { l: LEFT, r: 80, t: 30, b: 44 },
@@ -189,24 +97,26 @@ function draw(plot) {
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
   };
-  const xaxis = axis({ type: "date", range: [...whole], ...layout.xaxis });
-  const config = { displayModeBar: false, responsive: true, doubleClick: "reset", showTips: false };
-  return Plotly.newPlot(plot, traces, { ...shared, ...layout, xaxis }, config).then(() => {
-    plot.on("plotly_relayout", (change) => {
-      if (Object.keys(change).some((key) => key.startsWith("xaxis"))) zoomAll(plot.layout.xaxis.range);
-    });
+  const xaxis = axis({ type: "date", range: [...range], ...layout.xaxis });
+  const config = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
+  return Plotly.react(plot, traces, { ...shared, ...layout, xaxis }, config);
+}
+
+async function draw(plot) {
+  await paint(plot, whole);
+  plot.on("plotly_relayout", (change) => {
+    if (Object.keys(change).some((key) => key.startsWith("xaxis"))) zoomAll(plot.layout.xaxis.range);
   });
+  plot.on("plotly_doubleclick", () => zoomAll(whole));
+  plot.on("plotly_click", ({ points }) => plot.dispatchEvent(new CustomEvent("point", { detail: points[0] })));
+}
+
+function zoomAround(from, to) {
+  const margin = Math.max(to - from, ZOOM_SAMPLES * page.period);
+  zoomAll([utc(Math.max(from - margin, page.from)), utc(Math.min(to + margin, page.to))]);
 }
 
 for (const button of document.querySelectorAll("[data-zoom]")) {
-  button.addEventListener("click", () => {
-    const { zoom, until } = button.dataset;
-    if (!zoom) return zoomAll(whole);
-    const [from, to] = [+zoom, +(until ?? zoom)];
-    const margin = Math.max(to - from, ZOOM_SAMPLES * page.period, until ? (page.to - page.from) / 200 : 0);
-    zoomAll([utc(from - margin), utc(to + margin)]);
-    if (until) plots[0].scrollIntoView({ block: "center" });
-  });
+  const { zoom, until } = button.dataset;
+  button.addEventListener("click", () => (zoom ? zoomAround(+zoom, +(until ?? zoom)) : zoomAll(whole)));
 }
-
-Promise.all(plots.map(draw)).then(() => (page.drawn = "true"));

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from estimator.trials.simulation import simulate
 from pipeline.files.bank_file import write_bank
 from pipeline.replay import traces
 from pipeline.report.wording import summary_lines
+from pipeline.text import spell_number
 from tests.estimator.plants import random_plant
 from tests.pipeline.replay.scene import (
     END,
@@ -73,6 +75,22 @@ def test_an_incident_from_the_first_sample_to_the_last(site):
     assert (findings.open, suspect.tag, suspect.end_us) == (True, "y3", None)
     assert not suspect.onset_is_exact
     assert "y3 is inconsistent" in summary_lines(findings)[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "verb", "sentence"),
+    [
+        (ROWS, "was", r"y1 was stuck at {} from .*:32 to .*:43 UTC \(11 s\); y\d and y\d implied "),
+        (800, "is", r"y1 has been stuck at {} since .*:32 UTC; y\d and y\d imply "),
+    ],
+)
+def test_a_flat_line_is_called_stuck(site, rows, verb, sentence):
+    values = honest()
+    values[1, 720:830] = values[1, 719]
+    stored(site, values, slice(0, rows))
+    headline, story, *_ = summary_lines(replayed(site, incident=1))
+    assert headline.endswith(f"y1 {verb} stuck")
+    assert re.match(sentence.format(spell_number(values[1, 719], 2)[:-1] + r"\d+"), story)
 
 
 def test_an_incident_across_files_runs_a_gap_and_a_bank_change(site, example_bank):

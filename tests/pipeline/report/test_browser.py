@@ -9,6 +9,7 @@ pytestmark = pytest.mark.browser
 SCRIPT = "<script>alert(1)</script>"
 OTHERS = ("<img src=http://127.0.0.1:9/x>", "<a href='x'>b</a>%{x}", "{{ 7*7 }}\"'&amp;")
 RANGES = "[...document.querySelectorAll('[data-drawing]')].map((p) => p.layout.xaxis.range.join())"
+READINGS = "document.querySelector('[data-drawing=readings]').data.slice(0, 2).map((t) => t.y)"
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def hostile(site, example_bank):
 
 
 def assert_drawn(page, plots):
-    drawn = page.locator("[data-drawing]").all()
+    drawn = page.locator("[data-drawing]:not([data-drawing=timeline])").all()
     assert len(drawn) == plots
     for plot in drawn:
         assert plot.locator("path.js-line, .hm image").count() > 0
@@ -60,7 +61,24 @@ def test_the_incident_report(hostile, opened):
 def test_the_overview(hostile, opened):
     write_overview(hostile.db, hostile.folder / "overview.html")
     report = opened(hostile.folder / "overview.html")
-    assert report.page.inner_text("h1") == "1 incident in 2 min 30 s"
-    assert SCRIPT in report.page.inner_text("table")
-    assert_drawn(report.page, plots=3)
+    page = report.page
+    assert page.inner_text("h1") == "No sensor needs attention"
+    assert page.locator("[data-drawing=timeline] .bars .point").count() == 1
+    assert_drawn(page, plots=4)
+
+    def errors():
+        expected, reported = page.evaluate(READINGS)
+        return [r - e for e, r in zip(expected, reported, strict=True) if None not in (r, e)]
+
+    assert page.locator("#picker option:checked").text_content() == SCRIPT
+    assert max(errors()) > 2
+    page.select_option("#picker", label=OTHERS[0])
+    assert max(map(abs, errors())) < 0.5
+    whole = page.evaluate(RANGES)
+    page.locator("[data-drawing=timeline] .bars .point").click(force=True)
+    page.wait_for_function(f"() => {RANGES}[0] !== '{whole[0]}'")
+    assert max(errors()) > 2
+
+    page.fill("#filter", "7*7")
+    assert page.locator("#sensors [data-tag]:visible").count() == 1
     assert report.faults == []

@@ -1,7 +1,8 @@
 import duckdb
 import pytest
 
-from pipeline.report.series import BUCKETS, Buckets, bucket_width, evidence_map, lines
+from pipeline.report.series import BUCKETS, Buckets, bucket_width, lines
+from pipeline.report.window_grid import window_grid
 from pipeline.store.connection import reading
 from tests.pipeline.replay.scene import at, biased, stored
 from tests.pipeline.run.site import PERIOD
@@ -44,10 +45,10 @@ def test_every_sample_near_an_onset_is_kept():
 
 @pytest.mark.parametrize("buckets", [1000, 4])
 def test_the_map_keeps_one_alarmed_window_and_a_gap(site, monkeypatch, buckets):
-    monkeypatch.setattr("pipeline.report.series.BUCKETS", buckets)
+    monkeypatch.setattr("pipeline.report.window_grid.BUCKETS", buckets)
     stored(site, biased(320, 380), [*range(600), *range(1200, 1500)])
     with reading(site.db) as db:
-        drawing = evidence_map(db, ["y1", "y3"], PERIOD)
+        drawing = window_grid(db, ["y1", "y3"], PERIOD).evidence_map(())
     cell, gap = drawing["status"].index("isolated"), drawing["status"].index("no_data")
     assert drawing["edges"][cell] <= at(300) / 1000 < drawing["edges"][cell + 1]
     assert drawing["evidence"][0][cell] < 1 < drawing["evidence"][1][cell]

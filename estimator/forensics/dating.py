@@ -1,0 +1,72 @@
+"""The first and last false reading of a lie, which is alarmed later than it begins and ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, Ints
+from estimator.forensics.onset import find_change
+
+_PLAIN = 3.0  # spreads, which an honest error seldom reaches
+_FLAT = 12  # equal readings in a row
+_LONGEST_LEAD = 100_000  # samples
+
+
+class Margins(NamedTuple):
+    """How many samples from an alarm's edges those of its lie may be."""
+
+    before: int  # its start
+    into: int
+    held: int  # before its end
+    after: int
+
+
+def margins(kind: str, length: int, window: int) -> Margins:
+    """A drift may have been growing unseen for longer than it has been alarmed."""
+    before = max(3 * window, 100, min(2 * length, _LONGEST_LEAD) * (kind == "drift"))
+    return Margins(before, max(window, 30), held=max(12 * window, 150), after=max(window, 50))
+
+
+class Samples(NamedTuple):
+    """Those of one sensor that have both a reading and a reconstruction."""
+
+    time: Ints
+    readings: Floats
+    errors: Floats  # in spreads
+
+    def part(self, which: slice | Flags) -> "Samples":
+        return Samples(self.time[which], self.readings[which], self.errors[which])
+
+
+def first_lie(samples: Samples) -> int | None:
+    """The position of the first, in samples that end in a lie. None if none stands out."""
+    errors = samples.errors
+    first, is_flat = _edge(samples.readings, errors)
+    # A sensor that froze holds its last true reading, where one that died jumped to a false one.
+    if first and is_flat and abs(errors[first] - errors[first - 1]) < _PLAIN:
+        return first + 1
+    return first
+
+
+def last_lie(samples: Samples) -> int | None:
+    """The position of the last, in samples that begin in a lie. None if none stands out."""
+    last, _ = _edge(samples.readings[::-1], samples.errors[::-1])
+    return None if last is None else len(samples.time) - 1 - last
+
+
+def _edge(readings: Floats, errors: Floats) -> tuple[int | None, bool]:
+    """And whether it is that of a flat line, which dates itself however slowly its error grows."""
+    change = find_change(errors)
+    runs = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1], True])
+    first, end = runs[:-1], runs[1:]
+    reached = end > (len(errors) - 1 if change is None else change)
+    flat = first[reached & (end - first >= _FLAT)][:1].tolist()
+    if not flat:
+        return change, False
+    if change is not None and change < flat[0] and _is_plain(errors[change : flat[0]]):
+        return change, False
+    return flat[0], True
+
+
+def _is_plain(errors: Floats) -> bool:
+    return bool(np.median(np.abs(errors)) > _PLAIN)

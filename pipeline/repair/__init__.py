@@ -1,0 +1,1 @@
+"""A log with its false readings replaced by what the other tags imply."""
