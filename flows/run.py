@@ -5,6 +5,7 @@ from flows.server.session import prefect_session
 from flows.stall import ending_if_stalled
 from pipeline.alerts.audience import Audience
 from pipeline.alerts.delivery import afterwards, deliver
+from pipeline.health.watchdog import watching
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import check_request, run_stages
 from pipeline.run.summary import Summary
@@ -15,6 +16,11 @@ def run_plant(
 ) -> Summary:
     """Analyse what is new, then deliver the alerts, even if the analysis failed half way."""
     audience = audience or Audience()
+    with watching(request.db, audience, watcher.warning):
+        return _run(request, watcher, audience, prefect=prefect)
+
+
+def _run(request: RunRequest, watcher: Watcher, audience: Audience, *, prefect: bool) -> Summary:
     # Bad input is refused, and recorded, without waiting for a server.
     if not prefect or _is_refused(request):
         with (

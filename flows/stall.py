@@ -14,6 +14,7 @@ from pathlib import Path
 
 from pipeline.alerts.audience import Audience
 from pipeline.alerts.delivery import deliver
+from pipeline.health.watchdog import tell_of_failure
 from pipeline.run.request import Watcher
 from pipeline.store.failures import note_failure
 from pipeline.text import printable
@@ -57,8 +58,13 @@ def _give_up(database: Path, audience: Audience, seconds: float) -> None:
     )
     note_failure(database, error)
     log.error("error: %s", printable(error))
+
+    def warn(message: str) -> None:
+        log.warning("warning: %s", printable(message))
+
     # The next run may well hang in the same place, so the alerts cannot wait for it.
-    deliver(database, audience, lambda message: log.warning("warning: %s", printable(message)))
+    tell_of_failure(database, audience, warn, error)
+    deliver(database, audience, warn)
 
 
 def _exit_after(farewell: Callable[[], None]) -> None:

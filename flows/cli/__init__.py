@@ -14,7 +14,7 @@ from flows.cli.terminal import complain, prepare_streams, say, show_notes
 # In the order of `--help`. Each is the function `command` of the module with its name.
 COMMANDS = (
     *("demo", "import_", "fit", "check", "design", "run", "sql", "status", "export"),
-    *("serve", "fleet", "shelve", "unshelve", "accept"),
+    *("serve", "fleet", "shelve", "unshelve", "accept", "prune"),
     *("replay", "report", "repair", "verify", "simulate", "inject", "score"),
 )
 

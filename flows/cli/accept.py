@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from flows.cli.action_options import Database, Why, confirm
+from flows.cli.action_options import Database, Why, act
+from flows.cli.operation_options import Notify
 
 
 def command(
@@ -15,6 +16,7 @@ def command(
     ] = None,
     *,
     why: Why,
+    notify: Notify = None,
 ) -> None:
     """Take what these sensors, or the whole plant, do now as normal.
 
@@ -22,4 +24,4 @@ def command(
     """
     from pipeline.operator.acting import accept
 
-    confirm(accept(db, tags or (), why))
+    act(db, notify, lambda: accept(db, tags or (), why))

@@ -1,5 +1,7 @@
 """`truetag fleet`"""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +9,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator.errors import InputError, TruetagError, blaming
-from flows.cli.operation_options import Notify, NotifyBackfill, NotifyDismiss
+from flows.cli.operation_options import MaxAge, Notify, NotifyBackfill, NotifyDismiss
 from flows.cli.run import alert_line
 from flows.cli.run_options import NewBank
-from flows.cli.terminal import complain, say
+from flows.cli.terminal import complain, say, warn
 
 
 def command(
@@ -29,6 +31,7 @@ def command(
     notify: Notify = None,
     notify_backfill: NotifyBackfill = False,
     notify_dismiss: NotifyDismiss = False,
+    max_age: MaxAge = None,
     new_bank: NewBank = False,
 ) -> None:
     """Run every plant of a fleet file, through Prefect on Dask."""
@@ -37,6 +40,7 @@ def command(
     from pipeline.alerts.audience import audience_of
     from pipeline.alerts.delivery import deliver
     from pipeline.fleet.fleet_file import read_fleet
+    from pipeline.health import watchdog
     from pipeline.store.failures import last_failure, note_failure, noting_failure
 
     if sum(map(bool, (workers, scheduler, no_prefect))) > 1:
@@ -52,25 +56,38 @@ def command(
                 [*member.urls(), *shared.urls],
                 backfill=notify_backfill,
                 dismiss=notify_dismiss,
+                max_age_us=max_age,
                 what=f"plants.{member.name}.notify",
             )
             for member in members
         }
     failed = []
 
+    def warning_of(name: str) -> Callable[[str], None]:
+        return lambda message: warn(f"{name}: {message}")
+
     def finish(name: str, outcome: Outcome) -> None:
-        deliver(requests[name].db, audiences[name], outcome.warnings.append)
+        db, audience = requests[name].db, audiences[name]
+        deliver(db, audience, outcome.warnings.append)
         lines = outcome.summary.lines() if outcome.summary else ["Failed."]
         say("\n".join([f"[{name}]", *map(alert_line, outcome.alerts), *lines, ""]))
         for warning in outcome.warnings:
-            complain(f"warning: {name}: {warning}")
-        if outcome.summary is None:
-            complain(f"error: {name}: {outcome.error}")
-            failed.append(name)
-            if last_failure(requests[name].db) is None:  # its worker died
-                note_failure(requests[name].db, outcome.error or "")
+            warning_of(name)(warning)
+        if outcome.summary:
+            watchdog.tell_of_success(db, audience, warning_of(name))
+            return
+        complain(f"error: {name}: {outcome.error}")
+        failed.append(name)
+        if last_failure(db) is None:  # its worker died
+            note_failure(db, outcome.error or "")
+        cause = failure.error if (failure := last_failure(db)) else outcome.error
+        watchdog.tell_of_failure(db, audience, warning_of(name), cause or "")
 
-    with noting_failure(*databases):
+    with noting_failure(*databases), ExitStack() as watches:
+        for name, request in requests.items():
+            watched = request.db, audiences[name], warning_of(name)
+            watchdog.tell_of_killed_run(*watched)
+            watches.enter_context(watchdog.telling_of_failure(*watched))
         if no_prefect:
             run_in_turn(requests, audiences, finish)
         else:

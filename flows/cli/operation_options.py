@@ -27,3 +27,20 @@ NotifyDismiss = Annotated[
     bool,
     Option("--notify-dismiss", help="Give up the alerts that receivers have refused so far."),
 ]
+
+
+def _max_age(text: str) -> int:
+    from pipeline.files.plant_file import parse_period
+
+    return parse_period(text, "--max-age")
+
+
+MaxAge = Annotated[
+    int | None,
+    Option(
+        parser=_max_age,
+        metavar="DURATION",
+        help="Also tell the destinations when the data is older than this, a run fails or a tag "
+        "vanishes, and when that is over.",
+    ),
+]

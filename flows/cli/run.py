@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from flows.cli.operation_options import NoPrefect, Notify, NotifyBackfill, NotifyDismiss
+from flows.cli.operation_options import MaxAge, NoPrefect, Notify, NotifyBackfill, NotifyDismiss
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, NewBank, Wait
 from flows.cli.terminal import complain, progress_bar, say
@@ -29,6 +29,7 @@ def command(
     notify: Notify = None,
     notify_backfill: NotifyBackfill = False,
     notify_dismiss: NotifyDismiss = False,
+    max_age: MaxAge = None,
     *,
     options: ReadOptions,
 ) -> None:
@@ -39,7 +40,9 @@ def command(
 
     request = RunRequest(bank, tuple(logs), db, options, chunk_rows, hold, wait, new_bank)
     with noting_failure(db), terminal_watcher() as watcher:
-        audience = audience_of(notify or (), backfill=notify_backfill, dismiss=notify_dismiss)
+        audience = audience_of(
+            notify or (), backfill=notify_backfill, dismiss=notify_dismiss, max_age_us=max_age
+        )
         summary = run_plant(request, watcher, audience, prefect=not no_prefect)
     say("\n".join(summary.lines()))
 

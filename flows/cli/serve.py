@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from estimator.errors import InputError
-from flows.cli.operation_options import NOTIFY_VARIABLE, Notify, NotifyBackfill
+from flows.cli.operation_options import NOTIFY_VARIABLE, MaxAge, Notify, NotifyBackfill
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import BankPath, ChunkRows, Database, Hold, Logs, Wait
-from flows.cli.terminal import complain
+from flows.cli.terminal import complain, warn
 from pipeline.logs.options import ReadOptions
 from pipeline.run.request import DEFAULT_WAIT_US, RunRequest
 
@@ -39,6 +39,7 @@ def command(
     cron_timezone: Annotated[str, Option(metavar="ZONE", help="The zone of --cron.")] = "UTC",
     notify: Notify = None,
     notify_backfill: NotifyBackfill = False,
+    max_age: MaxAge = None,
     chunk_rows: ChunkRows = None,
     hold: Hold = 0,
     wait: Wait = DEFAULT_WAIT_US,
@@ -49,6 +50,7 @@ def command(
     from flows.server.environment import environment, offline_environment
     from flows.server.session import named_server, prefect_session
     from pipeline.alerts.audience import audience_of
+    from pipeline.health.watchdog import tell_of_failure, telling_of_failure
     from pipeline.run.stages import check_request
     from pipeline.store.failures import last_failure, note_failure, noting_failure
 
@@ -62,14 +64,17 @@ def command(
         )
 
     def lost(how: str) -> None:
-        if last_failure(db) is None:  # the run's own note says more
+        failure = last_failure(db)  # the run's own note says more
+        if failure is None:
             note_failure(db, f"its process {how}")
         complain(f"error: a run {how}. Nothing is lost: the next goes on from its last commit.")
+        tell_of_failure(db, audience, warn, failure.error if failure else f"its process {how}")
 
     with noting_failure(db):
         with environment(offline_environment()):
             schedule = _schedule(interval, cron, cron_timezone)
-        audience = audience_of(notify or (), backfill=notify_backfill)
+        audience = audience_of(notify or (), backfill=notify_backfill, max_age_us=max_age)
+    with noting_failure(db), telling_of_failure(db, audience, warn):
         check_request(request)
         server = "the server in PREFECT_API_URL" if named_server() else "a private Prefect server"
         # Secrets reach each run through its environment, which Prefect's server does not see.
@@ -80,7 +85,11 @@ def command(
             from flows.cli.served import scheduled_run
             from flows.schedule import Service, serve
 
-            parameters = {"request": asdict(request), "notify_backfill": notify_backfill}
+            parameters = {
+                "request": asdict(request),
+                "notify_backfill": notify_backfill,
+                "max_age_us": max_age,
+            }
             serve(Service(scheduled_run, name, schedule, parameters, partial(ready, server), lost))
 
 

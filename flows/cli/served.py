@@ -14,17 +14,22 @@ from flows.plant_flow import FLOW_NAME, run_as_tasks
 from flows.schedule import perform_run
 from flows.server.session import prefect_session
 from pipeline.alerts.audience import audience_of
+from pipeline.health.watchdog import watching
 from pipeline.run.request import RunRequest
 from pipeline.store.failures import noting_failure
 
 
 @flow(name=FLOW_NAME, persist_result=False)
-def scheduled_run(request: RunRequest, notify_backfill: bool = False) -> None:
+def scheduled_run(
+    request: RunRequest, notify_backfill: bool = False, max_age_us: int | None = None
+) -> None:
     """Analyse what is new in a plant's logs, and deliver the alerts."""
     try:
         with noting_failure(request.db), terminal_watcher() as watcher:
-            audience = audience_of(os.environ[NOTIFY_VARIABLE].split(), backfill=notify_backfill)
-            summary = run_as_tasks(request, watcher, audience)
+            urls = os.environ[NOTIFY_VARIABLE].split()
+            audience = audience_of(urls, backfill=notify_backfill, max_age_us=max_age_us)
+            with watching(request.db, audience, watcher.warning):
+                summary = run_as_tasks(request, watcher, audience)
     except Exception as error:
         complain(f"error: {error}")
         raise

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from flows.cli.action_options import Database, Tags, Why, confirm
+from flows.cli.action_options import Database, Tags, Why, act
+from flows.cli.operation_options import Notify
 
 
 def command(
@@ -14,9 +15,10 @@ def command(
         str, Option("--for", metavar="DURATION", help="How long, in the log's time, such as 8h.")
     ],
     why: Why,
+    notify: Notify = None,
 ) -> None:
     """Read sensors as missing for a time, such as during maintenance."""
     from pipeline.files.plant_file import parse_period
     from pipeline.operator.acting import shelve
 
-    confirm(shelve(db, tags, parse_period(duration, "--for"), why))
+    act(db, notify, lambda: shelve(db, tags, parse_period(duration, "--for"), why))

@@ -28,6 +28,7 @@ class Audience:
     destinations: tuple[Destination, ...] = ()
     backfill: bool = False  # whether to send old alerts however many there are
     dismiss: bool = False  # whether to give up the alerts that were refused so far
+    max_age_us: int | None = None  # if given, it also hears from the watchdog
 
     @property
     def web_hosts(self) -> list[str]:
@@ -35,7 +36,12 @@ class Audience:
 
 
 def audience_of(
-    urls: Sequence[str], *, backfill: bool = False, dismiss: bool = False, what: str = "--notify"
+    urls: Sequence[str],
+    *,
+    backfill: bool = False,
+    dismiss: bool = False,
+    max_age_us: int | None = None,
+    what: str = "--notify",
 ) -> Audience:
     urls = [re.sub(r"\s", lambda space: quote(space[0]), url.strip()) for url in urls]
     destinations = {}
@@ -49,7 +55,7 @@ def audience_of(
         except (ValueError, OSError):
             raise InputError(f"{what}: URL {number} is malformed. Check its spelling.") from None
         destinations[destination.key] = destination
-    return Audience(tuple(urls), tuple(destinations.values()), backfill, dismiss)
+    return Audience(tuple(urls), tuple(destinations.values()), backfill, dismiss, max_age_us)
 
 
 def _messenger(url: str) -> Destination:

@@ -1,8 +1,9 @@
-"""Which alerts are history, and would only flood whoever is on call."""
+"""Which alerts and actions are history, and would only flood whoever is on call."""
 
 from collections.abc import Sequence
 
 from pipeline.alerts.notice import Notice
+from pipeline.store.actions import Action
 from pipeline.times import now_us
 
 _OLD_US = 86_400_000_000
@@ -23,3 +24,13 @@ def withheld_ids(fresh: Sequence[Notice], limit: int | None) -> range:
     if limit is None or len(old) <= limit:
         return range(0)
     return range(old[0], min(old[-1] + 1, fresh[-1].alert.alert_id))
+
+
+def withheld_actions(fresh: Sequence[Action], limit: int | None, next_us: int) -> list[int]:
+    """Likewise for actions. A shelving that lasts beyond the next sample is never history."""
+    old = [
+        action.action_id
+        for action in fresh
+        if action.time_us < now_us() - _OLD_US and (action.until_us or next_us) <= next_us
+    ]
+    return old if limit is not None and len(old) > limit else []

@@ -6,7 +6,9 @@ from ipaddress import ip_address
 from urllib.parse import SplitResult
 
 from estimator.errors import InputError
-from pipeline.alerts.notice import Notice
+from pipeline.alerts.announcement import Message
+
+ABOUT_THE_BODY = (400, 413, 422)  # the HTTP statuses that refuse one message
 
 
 class DeliveryError(Exception):
@@ -38,11 +40,11 @@ class Destination(ABC):
         self.label = f"{label} [{self.key[:6]}]"  # free of secrets
 
     @abstractmethod
-    def send(self, notice: Notice) -> None:
+    def send(self, message: Message) -> None:
         """Return only when the receiver has it."""
 
-    def remind(self, latest: Notice) -> None:  # noqa: B027
-        """Called in every run while an incident is open, for receivers that forget."""
+    def remind(self, latest: Message) -> None:  # noqa: B027
+        """Called in every run while an incident or a trouble lasts, for receivers that forget."""
 
 
 def host_and_port(url: SplitResult) -> tuple[str, int | None]:

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.request import url2pathname
 
 from estimator.errors import InputError
+from pipeline.alerts.announcement import Message
 from pipeline.alerts.destination import DeliveryError, Destination
-from pipeline.alerts.notice import Notice
 
 _OPENING = b'{"alert_id"'
 _NO_HOST = re.compile(r"|\.\.?|~.*|[A-Za-z]:.*")  # what follows file:// is the start of a path
@@ -41,8 +41,8 @@ class JsonLines(Destination):
             raise InputError("names no ordinary file. Write it as file:///var/log/alerts.jsonl")
         super().__init__(f"file:{self._path}", f"file:{self._path}")
 
-    def send(self, notice: Notice) -> None:
-        line = json.dumps(notice.document()).encode() + b"\n"
+    def send(self, message: Message) -> None:
+        line = json.dumps(message.document()).encode() + b"\n"
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._path.open("a+b") as file:
             if size := file.tell():

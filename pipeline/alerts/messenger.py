@@ -1,15 +1,31 @@
 """Mail, Teams, Slack and whatever else apprise reaches: a title and a sentence, for people."""
 
 import logging
+import re
+from pathlib import Path
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
 from estimator.errors import InputError
-from pipeline.alerts.destination import DeliveryError, Destination
+from pipeline.alerts.announcement import Message
+from pipeline.alerts.destination import ABOUT_THE_BODY, DeliveryError, Destination, RefusedError
 from pipeline.alerts.notice import Notice, one_line
 
-# Its log quotes URLs and replies, secrets and all.
-logging.getLogger("apprise").disabled = True
+
+class _Eavesdropper(logging.Filter):
+    """apprise's log quotes secrets, so none of it passes. Yet only there is a failure's cause."""
+
+    status: int | None = None  # of the last HTTP request that failed
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if found := re.search(r"\berror=(\d{3})\b", record.getMessage()):
+            self.status = int(found[1])
+        return False
+
+
+_LOG = _Eavesdropper()
+logging.getLogger("apprise").addFilter(_LOG)
+logging.getLogger("apprise").setLevel(logging.WARNING)
 
 
 class Messenger(Destination):
@@ -33,14 +49,30 @@ class Messenger(Destination):
             self.web_host = service.host
         super().__init__(url, str(service.service_name))
 
-    def send(self, notice: Notice) -> None:
-        alert = notice.alert
+    def send(self, message: Message) -> None:
+        title, reference, tone = _heading(message)
+        _LOG.status = None
         accepted = self._apprise.notify(
-            title=one_line(f"truetag: {notice.plant} {alert.status} {', '.join(alert.isolated)}"),
-            body=f"{notice.sentence} (Alert {alert.alert_id}, incident {alert.incident_id}, in "
-            f"{one_line(notice.database.name)}.)",
-            notify_type=NotifyType.FAILURE if notice.alarmed else NotifyType.SUCCESS,
+            title=one_line(f"truetag: {message.plant} {title}"),
+            body=f"{message.sentence} ({reference}, in {one_line(Path(message.database).name)}.)",
+            notify_type=tone,
             body_format=NotifyFormat.TEXT,
         )
+        if not accepted and _LOG.status in ABOUT_THE_BODY:
+            raise RefusedError(f"HTTP {_LOG.status}")
         if not accepted:
             raise DeliveryError("not accepted; `apprise -vv -b test URL` shows why")
+
+
+def _heading(message: Message) -> tuple[str, str, NotifyType]:
+    if not isinstance(message, Notice):
+        about = message.about
+        tone = NotifyType.FAILURE if about.condition else NotifyType.WARNING
+        tone = NotifyType.SUCCESS if about.is_recovery else tone
+        return f"- {about.title.lower()}", message.name.capitalize(), tone
+    alert = message.alert
+    reference = f"Alert {alert.alert_id}, incident {alert.incident_id}"
+    if not (message.alarmed or message.is_recovery):
+        return "- incident closed without a recovery", reference, NotifyType.WARNING
+    tone = NotifyType.FAILURE if message.alarmed else NotifyType.SUCCESS
+    return f"{alert.status} {', '.join(alert.isolated)}", reference, tone

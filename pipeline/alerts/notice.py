@@ -6,13 +6,13 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.run.sentences import spell_alert
+from pipeline.run.sentences import excuses, spell_alert
 from pipeline.store.alerts import Alert, Incident, alerts_after, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.text import printable
 from pipeline.times import iso_time, spell_time
 
-_FORMAT = 1
+FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,15 @@ class Notice:
         return self.alert.status != "clear"
 
     @property
+    def is_recovery(self) -> bool:
+        """An incident also closes when its sensor is shelved, shifted or accepted."""
+        return not self.alarmed and not excuses(self.alert)
+
+    @property
+    def name(self) -> str:
+        return f"alert {self.alert.alert_id}"
+
+    @property
     def sentence(self) -> str:
         text = f"{self.plant} at {spell_time(self.alert.time_us)}: {spell_alert(self.alert)}."
         if self.withheld:
@@ -38,6 +47,7 @@ class Notice:
     def document(self) -> dict[str, Any]:
         return {
             "alert_id": self.alert.alert_id,
+            "kind": "alert",
             "plant": self.plant,
             "database": str(self.database),
             "time": iso_time(self.alert.time_us),
@@ -50,7 +60,7 @@ class Notice:
             "findings": [finding.document() for finding in self.alert.findings],
             "withheld": self.withheld,
             "message": self.sentence,
-            "format": _FORMAT,
+            "format": FORMAT,
         }
 
 

@@ -1,7 +1,8 @@
 """The record of what each destination has been sent, and is still owed.
 
-An alert is `pending` until it is `delivered`, or `refused` by the receiver. Old ones may be
-`withheld` from the start. A refused one that the operator gives up is `dismissed`.
+A row stands for an alert or for an action. It is `pending` until it is `delivered`, or `refused`
+by the receiver. Old ones may be `withheld` from the start. A refused one that the operator gives
+up is `dismissed`.
 """
 
 from collections.abc import Sequence
@@ -10,9 +11,16 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.alerts.backfill import withheld_ids
+from pipeline.alerts.announcement import Announcement, Message
+from pipeline.alerts.backfill import withheld_actions, withheld_ids
 from pipeline.alerts.destination import Destination
 from pipeline.alerts.notice import Notice, notices_from
+from pipeline.store.actions import stored_actions
+from pipeline.store.banks import stored_banks
+from pipeline.store.checkpoints import position
+from pipeline.store.migrations import format_of
+
+_NAME = "coalesce('alert ' || alert_id, 'action ' || action_id)"  # as a message gives its own
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,7 @@ class Backlog:
     label: str
     undelivered: int
     withheld: int
-    refused: list[int]  # the alerts that were set aside
+    refused: list[str]  # the messages that were set aside
     error: str | None  # of the last attempt
 
 
@@ -29,47 +37,66 @@ class Backlog:
 class Progress:
     """How far one delivery to one destination has come."""
 
-    through: int = 0  # the pending alerts up to this one were delivered, or refused
-    refused: dict[int, str] = field(default_factory=dict)  # alert: why
+    delivered: list[str] = field(default_factory=list)  # the names of messages
+    refused: dict[str, str] = field(default_factory=dict)  # name: why
     error: str | None = None  # why it stopped
 
 
 def backlogs(db: DuckDBPyConnection) -> list[Backlog]:
-    """One for each destination in use. Alerts that no run has queued yet count as undelivered."""
-    rows = db.execute("""
+    """One for each destination in use. What no run has queued yet counts as undelivered."""
+    outbox = "_store.outbox"
+    if format_of(db) < 2:
+        outbox = "(SELECT *, NULL::INTEGER AS action_id FROM _store.outbox)"
+    rows = db.execute(f"""
         SELECT destination, label,
-            (SELECT count(*) FROM _store.alerts) - count(*) FILTER (state <> 'pending'),
+            (SELECT count(*) FROM _store.alerts) + (SELECT count(*) FROM actions)
+                - count(*) FILTER (state <> 'pending'),
             count(*) FILTER (state = 'withheld'),
-            coalesce(list(alert_id ORDER BY alert_id) FILTER (state = 'refused'), []), error
-        FROM _store.destinations LEFT JOIN _store.outbox USING (destination)
+            coalesce(list({_NAME} ORDER BY alert_id, action_id) FILTER (state = 'refused'), []),
+            error
+        FROM _store.destinations LEFT JOIN {outbox} USING (destination)
         GROUP BY destination, label, error ORDER BY label""")
     return [Backlog(*row) for row in rows.fetchall()]
 
 
-def set_destinations(db: DuckDBPyConnection, destinations: Sequence[Destination]) -> list[Backlog]:
+def add_destinations(db: DuckDBPyConnection, destinations: Sequence[Destination]) -> None:
+    known = {backlog.key for backlog in backlogs(db)}
+    for to in destinations:
+        if to.key not in known:
+            db.execute("INSERT INTO _store.destinations VALUES (?, ?, NULL)", [to.key, to.label])
+
+
+def retire_others(db: DuckDBPyConnection, destinations: Sequence[Destination]) -> list[Backlog]:
     """Returns those that this retires. They keep their places, should they be named again."""
-    labels = {destination.key: destination.label for destination in destinations}
-    known = {backlog.key: backlog for backlog in backlogs(db)}
-    retired = [backlog for key, backlog in known.items() if key not in labels]
+    keys = {destination.key for destination in destinations}
+    retired = [backlog for backlog in backlogs(db) if backlog.key not in keys]
     for backlog in retired:
         db.execute("DELETE FROM _store.destinations WHERE destination = ?", [backlog.key])
-    for key in labels.keys() - known.keys():
-        db.execute("INSERT INTO _store.destinations VALUES (?, ?, NULL)", [key, labels[key]])
     return retired
 
 
 def enqueue(db: DuckDBPyConnection, path: Path, to: Destination, *, backfill: bool) -> range:
-    """Queue the alerts that are new to a destination. Returns those that were withheld."""
-    [(first,)] = db.execute(
-        "SELECT coalesce(max(alert_id), 0) + 1 FROM _store.outbox WHERE destination = ?", [to.key]
+    """Queue what is new to a destination. Returns the alerts that were withheld."""
+    [(first, last_action)] = db.execute(
+        """SELECT coalesce(max(alert_id), 0) + 1, coalesce(max(action_id), 0) FROM _store.outbox
+        WHERE destination = ?""",
+        [to.key],
     ).fetchall()
-    withheld = withheld_ids(notices_from(db, path, first), None if backfill else to.backfill_limit)
+    limit = None if backfill else to.backfill_limit
+    withheld = withheld_ids(notices_from(db, path, first), limit)
     db.execute(
-        """INSERT INTO _store.outbox
+        """INSERT INTO _store.outbox (destination, alert_id, state)
         SELECT ?, alert_id, if(alert_id >= ? AND alert_id < ?, 'withheld', 'pending')
         FROM _store.alerts WHERE alert_id >= ?""",
         [to.key, withheld.start, withheld.stop, first],
     )
+    if actions := stored_actions(db)[last_action:]:
+        db.execute(
+            """INSERT INTO _store.outbox (destination, action_id, state)
+            SELECT ?, action_id, if(list_contains(?::INTEGER[], action_id), 'withheld', 'pending')
+            FROM actions WHERE action_id > ?""",
+            [to.key, withheld_actions(actions, limit, position(db).next_us or 0), last_action],
+        )
     if backfill:
         db.execute(
             "UPDATE _store.outbox SET state = 'pending' "
@@ -86,10 +113,23 @@ def dismiss_refused(db: DuckDBPyConnection, to: Destination) -> None:
     )
 
 
-def pending(db: DuckDBPyConnection, path: Path, to: Destination) -> list[Notice]:
+def pending(db: DuckDBPyConnection, path: Path, to: Destination) -> list[Message]:
+    """As they happened: an action follows the alerts of the samples before its first."""
+    rows = db.execute(
+        "SELECT action_id FROM _store.outbox WHERE destination = ? AND state = 'pending'", [to.key]
+    )
+    owed = {action_id for (action_id,) in rows.fetchall()}
+    timed: list[tuple[int, Message]] = [(n.alert.time_us, n) for n in _pending_alerts(db, path, to)]
+    if actions := [action for action in stored_actions(db) if action.action_id in owed]:
+        plant = stored_banks(db)[-1].plant
+        timed += [(a.effective_us, Announcement.of_action(plant, path, a)) for a in actions]
+    return [message for _, message in sorted(timed, key=lambda pair: pair[0])]
+
+
+def _pending_alerts(db: DuckDBPyConnection, path: Path, to: Destination) -> list[Notice]:
     rows = db.execute(
         """SELECT alert_id, alert_id - 1 - lag(alert_id, 1, 0) OVER (ORDER BY alert_id)
-        FROM _store.outbox WHERE destination = ? AND state <> 'withheld'
+        FROM _store.outbox WHERE destination = ? AND alert_id IS NOT NULL AND state <> 'withheld'
         QUALIFY state = 'pending'""",
         [to.key],
     )
@@ -108,10 +148,11 @@ def open_incident_notice(db: DuckDBPyConnection, path: Path) -> Notice | None:
 
 def record(db: DuckDBPyConnection, to: Destination, progress: Progress) -> None:
     db.execute(
-        """UPDATE _store.outbox
-        SET state = if(list_contains(?::BIGINT[], alert_id), 'refused', 'delivered')
-        WHERE destination = ? AND state = 'pending' AND alert_id <= ?""",
-        [list(progress.refused), to.key, progress.through],
+        f"""UPDATE _store.outbox
+        SET state = if(list_contains(?::VARCHAR[], {_NAME}), 'refused', 'delivered')
+        WHERE destination = ? AND state = 'pending'
+            AND {_NAME} IN (SELECT unnest(?::VARCHAR[]))""",
+        [list(progress.refused), to.key, [*progress.delivered, *progress.refused]],
     )
     db.execute(
         "UPDATE _store.destinations SET error = ? WHERE destination = ?", [progress.error, to.key]

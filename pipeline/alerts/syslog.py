@@ -13,9 +13,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from estimator.errors import InputError
+from pipeline.alerts.announcement import Message
 from pipeline.alerts.cef import syslog_message
 from pipeline.alerts.destination import DeliveryError, Destination, RefusedError, host_and_port
-from pipeline.alerts.notice import Notice
 
 _REFUSAL_SECONDS = 0.05  # how long a receiver next door is given to object
 _TLS_FILES = ("ca", "cert", "key")
@@ -35,13 +35,13 @@ class Syslog(Destination):
         label = f"syslog+{transport}://{host}:{self._address[1]}"
         super().__init__(label, label)
 
-    def send(self, notice: Notice) -> None:
-        message = syslog_message(notice)
+    def send(self, message: Message) -> None:
+        line = syslog_message(message)
         if self._datagrams:
-            self._send_datagram(message)
+            self._send_datagram(line)
             return
         try:
-            self._send_on_stream(message)
+            self._send_on_stream(line)
         except OSError as error:
             if error.errno in (errno.ECONNRESET, errno.EPIPE, errno.ENOTCONN) or isinstance(
                 error, ssl.SSLEOFError

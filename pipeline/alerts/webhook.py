@@ -1,4 +1,4 @@
-"""A webhook: one JSON object for each alert."""
+"""A webhook: one JSON object for each message."""
 
 import json
 import time
@@ -14,7 +14,9 @@ from urllib.request import (
     Request,
 )
 
+from pipeline.alerts.announcement import Message
 from pipeline.alerts.destination import (
+    ABOUT_THE_BODY,
     BusyError,
     DeliveryError,
     Destination,
@@ -22,9 +24,7 @@ from pipeline.alerts.destination import (
     host_and_port,
     is_loopback,
 )
-from pipeline.alerts.notice import Notice
 
-_ABOUT_THE_BODY = (400, 413, 422)
 _MAY_ASK_TO_WAIT = (413, 429, 503)
 
 
@@ -46,8 +46,8 @@ class Webhook(Destination):
             f"{given.username or ''} {anonymous.geturl()}", f"{given.scheme}://{place}"
         )
 
-    def send(self, notice: Notice) -> None:
-        self._post(notice.document())
+    def send(self, message: Message) -> None:
+        self._post(message.document())
 
     def _endpoint(self, url: SplitResult) -> SplitResult:
         return url
@@ -61,7 +61,7 @@ class Webhook(Destination):
             status, retry_after = response.status, response.headers.get("Retry-After", "")
         if status in _MAY_ASK_TO_WAIT and (delay := _seconds(retry_after)) is not None:
             raise BusyError(f"HTTP {status}", delay)
-        if status in _ABOUT_THE_BODY:
+        if status in ABOUT_THE_BODY:
             raise RefusedError(f"HTTP {status}")
         if 300 <= status < 400:
             raise DeliveryError(f"HTTP {status}; redirects are not followed, so name the final URL")

@@ -1,12 +1,14 @@
 """How a plant and its monitoring stand now, for a person or a monitor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from estimator.errors import TruetagError
 from pipeline.alerts.outbox import Backlog, backlogs
+from pipeline.alerts.watch_book import WatchBook
+from pipeline.health.coverage import LACKING_WINDOWS, age_problem, lacking_tags, last_sample_us
 from pipeline.run.summary import Summary, finding_lines, summarise
 from pipeline.store.alerts import Incident
 from pipeline.store.connection import is_abandoned, reading
@@ -18,7 +20,6 @@ INCIDENT_OPEN = 3
 NEEDS_ATTENTION = 4
 
 _FORMAT = 1
-_LACKING_WINDOWS = 10  # so that an odd bad reading does not wake anyone
 
 
 class _Run(NamedTuple):
@@ -28,6 +29,13 @@ class _Run(NamedTuple):
     error: str | None
 
 
+class Sensor(NamedTuple):
+    tag: str
+    state: str
+    error: float | None
+    detectable: float | None
+
+
 @dataclass(frozen=True)
 class Health:
     runs: list[_Run]  # the last two, latest first
@@ -35,7 +43,7 @@ class Health:
     summary: Summary  # of the latest
     last_sample_us: int | None
     lacking: list[str]  # tags that were missing in each of the last few windows
-    shelved: list[str]
+    sensors: list[Sensor]
     backlogs: list[Backlog]
     now_us: int
     max_age_us: int | None
@@ -45,8 +53,16 @@ class Health:
         return next((i for i in self.summary.incidents if i.ended_us is None), None)
 
     @property
+    def shelved(self) -> list[str]:
+        return [sensor.tag for sensor in self.sensors if sensor.state == "shelved"]
+
+    @property
     def age_us(self) -> int | None:
         return None if self.last_sample_us is None else self.now_us - self.last_sample_us
+
+    @property
+    def is_failing(self) -> bool:
+        return any(self._run_problems())
 
     @property
     def problems(self) -> list[str]:
@@ -54,15 +70,13 @@ class Health:
         problems, summary = list(self._run_problems()), self.summary
         if self.age_us is None:
             problems.append("no sample has been analysed yet")
-        elif self.max_age_us and self.age_us > self.max_age_us:
-            problems.append(f"the data is stale: older than {spell_duration(self.max_age_us)}")
-        elif self.max_age_us and -self.age_us > self.max_age_us:
-            problems.append("the data lies in the future: check the clocks and --timezone")
+        elif problem := age_problem(self.age_us, self.max_age_us):
+            problems.append(problem)
         if summary.latest and summary.latest.status == "no_data":
             problems.append("the last window had too little data to be judged")
         if self.lacking:
             problems.append(
-                f"missing in each of the last {_LACKING_WINDOWS} windows: {', '.join(self.lacking)}"
+                f"missing in each of the last {LACKING_WINDOWS} windows: {', '.join(self.lacking)}"
             )
         if shifted := [finding.tag for finding in summary.findings if finding.state == "shifted"]:
             problems.append(f"shifted: {', '.join(shifted)}. Recalibrate, or `truetag accept`")
@@ -149,12 +163,26 @@ class Health:
         return f"{spell_time(time_us - time_us % 1_000_000)} ({distance})"
 
 
+@dataclass(frozen=True)
+class Unreadable:
+    """In place of the health of one of a fleet's plants."""
+
+    problem: str
+    exit_code: int = NEEDS_ATTENTION
+
+    def lines(self) -> list[str]:
+        return [f"Problem:   {self.problem}"]
+
+    def document(self) -> dict[str, Any]:
+        return {"problems": [self.problem]}
+
+
 def _delivery_problems(backlog: Backlog) -> Iterator[str]:
     if backlog.undelivered or backlog.error:
         why = f" ({backlog.error})" if backlog.error else ""
         yield f"{backlog.label}: {backlog.undelivered:,} undelivered{why}"
     if refused := backlog.refused:
-        which = f"alert {refused[0]}" + (f" and {len(refused) - 1:,} more" if refused[1:] else "")
+        which = refused[0] + (f" and {len(refused) - 1:,} more" if refused[1:] else "")
         yield (
             f"{backlog.label}: refused {which}. Run with --notify-backfill to send again, or "
             "with --notify-dismiss to give up"
@@ -166,22 +194,25 @@ def read_health(path: Path, max_age_us: int | None) -> Health:
         rows = db.execute(
             "SELECT run_id, epoch_us(started), outcome, error FROM runs ORDER BY 1 DESC LIMIT 2"
         ).fetchall()
-        [(last_sample,)] = db.execute("SELECT epoch_us(max(last_time)) FROM runs").fetchall()
-        lacking = db.execute(f"""
-            SELECT tag FROM (SELECT unnest(missing) AS tag FROM (
-                SELECT missing FROM windows ORDER BY window_end DESC LIMIT {_LACKING_WINDOWS})
-            ) GROUP BY tag HAVING count(*) = {_LACKING_WINDOWS} ORDER BY tag""").fetchall()
-        states = db.execute("SELECT tag FROM sensors WHERE state = 'shelved'").fetchall()
-        owed = backlogs(db)
         if not rows:
             raise TruetagError(f"{path}: no run has started on it yet")
         # In this block, so that no run writes or ends in between.
         runs = [_Run(*row) for row in rows]
         if runs[0].outcome == "running" and is_abandoned(path):  # it was killed
             runs[0] = runs[0]._replace(outcome="interrupted")
-        summary = summarise(path, runs[0].run_id)
-    shelved = [tag for (tag,) in states]
-    tags = [tag for (tag,) in lacking if tag not in shelved]
-    return Health(
-        runs, last_failure(path), summary, last_sample, tags, shelved, owed, now_us(), max_age_us
-    )
+        sensors = db.execute(f"SELECT {', '.join(Sensor._fields)} FROM sensors").fetchall()
+        from_watchdog = WatchBook.read(path).owed
+        return Health(
+            runs=runs,
+            failure=last_failure(path),
+            summary=summarise(path, runs[0].run_id),
+            last_sample_us=last_sample_us(db),
+            lacking=lacking_tags(db),
+            sensors=[Sensor(*row) for row in sensors],
+            backlogs=[
+                replace(owed, undelivered=owed.undelivered + len(from_watchdog.get(owed.key, ())))
+                for owed in backlogs(db)
+            ],
+            now_us=now_us(),
+            max_age_us=max_age_us,
+        )

@@ -10,7 +10,7 @@ from pipeline.replay.request import ReplayRequest
 from pipeline.replay.what_if import WhatIf, what_if
 from pipeline.run.history import History
 from pipeline.store.checkpoints import Checkpoint, checkpoint_before
-from pipeline.store.connection import reading
+from pipeline.store.giving_way import reading_briefly
 from pipeline.times import spell_time
 
 # An incident is replayed with a margin on each side: a tenth of its windows, and at least these.
@@ -40,7 +40,7 @@ def open_case(request: ReplayRequest) -> Case:
     ranged = request.from_us is not None or request.to_us is not None
     if ranged == (request.incident is not None):
         raise InputError("say what to replay: either --incident ID, or --from and --to")
-    with reading(request.db) as db:
+    with reading_briefly(request.db) as db:
         record = read_record(db, request.db)
         if request.incident is None:
             subject, is_open = _range(db, record, request), False
@@ -50,7 +50,7 @@ def open_case(request: ReplayRequest) -> Case:
             shown = _with_margins(db, record, subject, request.incident)
     alternative = what_if(request, record, subject.start_us) if request.is_what_if else None
     run_in_us = alternative.run_in_us if alternative else 0
-    with reading(request.db) as db:
+    with reading_briefly(request.db) as db:
         history = history_until(db, record, shown.end_us)
         points = checkpoints_for(db, history, Span(shown.start_us - run_in_us, shown.end_us))
     return Case(request, record, subject, is_open, shown, history, points, alternative)
@@ -75,6 +75,7 @@ def _incident(db: DuckDBPyConnection, record: RunRecord, incident: int) -> tuple
         remedy = f"The last is {count}." if count else "It has none; give --from and --to instead."
         raise InputError(f"{record.path}: has no incident {incident}. {remedy}")
     started, ended = found
+    record.refuse_if_pruned(started, ended or LATEST, f"incident {incident}")
     return Span(started, record.end_us if ended is None else ended), ended is None
 
 
@@ -86,6 +87,8 @@ def sampled_span(
     end = LATEST if to_us is None else to_us
     if start >= end:
         raise InputError(f"--from {spell_time(start)} is not before --to {spell_time(end)}")
+    first_us = min(record.first_us, end - 1) if from_us is None else start
+    record.refuse_if_pruned(first_us, end, "that range")
     [(first, last)] = db.execute(
         """SELECT epoch_us(min(time)), epoch_us(max(time)) FROM _store.estimates
         WHERE time >= make_timestamptz(?::BIGINT) AND time < make_timestamptz(?::BIGINT)""",

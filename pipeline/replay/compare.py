@@ -9,12 +9,14 @@ from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from estimator.arrays import Flags, Floats
+from estimator.errors import TruetagError
 from estimator.model.plant import Plant
 from estimator.observers.subsets import names_in
 from estimator.samples import Basis, Status
 from pipeline.replay.record import EARLIEST
-from pipeline.store.connection import reading
+from pipeline.store.giving_way import reading_briefly
 from pipeline.store.migrations import format_of
+from pipeline.store.prunings import pruned_before_us
 from pipeline.store.results import NOTE_TIMES, StoredRows
 from pipeline.store.schema import identifier
 from pipeline.store.tag_sets import set_columns, unpacked
@@ -58,7 +60,9 @@ class Comparison:
     def add(self, plant: Plant, rows: StoredRows) -> None:
         since = self._since_us
         self._since_us = until = rows.estimates["time"][-1].value + plant.period_us
-        with reading(self._db_path) as db:
+        with reading_briefly(self._db_path) as db:
+            if since < (pruned_before_us(db) or EARLIEST):
+                raise TruetagError(f"{self._db_path}: was pruned meanwhile. Try again.")
             estimates = _fetch(db, "estimates", "time", rows.estimates, since, until)
             windows = _fetch(db, "windows", "window_end", rows.windows, since + 1, until + 1)
             notes = rows.notes[:0]

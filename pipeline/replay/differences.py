@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pipeline.replay.accusations import overlapping
 from pipeline.replay.case import Case
 from pipeline.replay.workspace import Workspace
-from pipeline.store.connection import reading
+from pipeline.store.giving_way import read_alone
 
 _LISTED = 100
 
@@ -42,9 +42,9 @@ class Differences:
 
 
 def find_differences(case: Case, work: Workspace) -> Differences:
-    with reading(case.record.path) as db:
-        stored = "SELECT window_start, window_end, status, isolated FROM windows"
-        work.write("stored", f"{stored} WHERE {overlapping(case.shown)}", db)
+    columns = "window_start, window_end, status, isolated"
+    stored = f"SELECT {columns} FROM windows WHERE {overlapping(case.shown)}"
+    read_alone(case.record.path, lambda db: work.write("stored", stored, db))
     work.mount("stored")
     work.write("differences", _DIFFERENCES)
     work.mount("differences")

@@ -15,11 +15,15 @@ from pipeline.intake.source import Source, file_hash, file_rows, refuse_if_read_
 from pipeline.logs.find import find_logs
 from pipeline.replay.edits import first_edit
 from pipeline.replay.record import EvidenceError, RunRecord
-from pipeline.store.connection import reading
 from pipeline.store.fingerprints import fingerprints, stored_fingerprints
+from pipeline.store.giving_way import reading_briefly
 from pipeline.times import spell_time
 
 Condition = Literal["unchanged", "appended to", "rewritten with more rows"]
+
+
+class ChangedLogError(EvidenceError):
+    """Rather than the database."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class LogFinder:
             change, span = "It can no longer be read.", None
         if change is None and span and span[1] > source.last_us:
             return path, "rewritten with more rows"
-        raise EvidenceError(
+        raise ChangedLogError(
             f"{path} was changed: it no longer has the SHA-256 that its run recorded, "
             f"{source.sha256}. {change or 'The readings of the plant seem to be the same.'} "
             "If the original is kept elsewhere, say where with --logs."
@@ -125,7 +129,7 @@ class LogFinder:
         tags, readings, count = source.shape.tags, 0, 0
         for rows in file_rows(source, tags, locate=lambda _: path):
             times, position = np.unique(rows.time, return_inverse=True)
-            with reading(self._record.path) as db:
+            with reading_briefly(self._record.path) as db:
                 stored = stored_fingerprints(db, tags, times)[0][:, position]
             now = fingerprints(rows.values)
             edited = np.argwhere(((now != stored) & (now > 0) & (stored > 0)).T)

@@ -23,12 +23,14 @@ from estimator.step import step
 from pipeline.files.bank_file import bank_from_json
 from pipeline.replay.chunks import recut
 from pipeline.run.history import History, read_history
+from pipeline.store import prunings
 from pipeline.store.actions import Action, on_grid, seal, stored_actions, stored_seals
 from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
-from pipeline.store.connection import reading
 from pipeline.store.fingerprints import first_time_after
+from pipeline.store.giving_way import reading_briefly
 from pipeline.store.migrations import FirstRelease, first_release, format_of
+from pipeline.times import spell_time
 
 EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
 
@@ -59,11 +61,17 @@ class RunRecord:
     banks: list[StoredBank]
     history: History
     position: Checkpoint
-    first_us: int  # the first sample
+    first_us: int  # the first sample, or where the results that were not pruned start
     end_us: int  # one period after the last
     environments: list[Environment]  # of the runs that stored results
     first_release: FirstRelease
     actions: list[Action]
+    prunings: list[prunings.Pruning]
+
+    @property
+    def start(self) -> Checkpoint:
+        """The earliest point from which results can be recomputed."""
+        return self.history.starts[min(self.history.starts)]
 
     @property
     def period_us(self) -> int:
@@ -83,7 +91,7 @@ class RunRecord:
     def bank(self, bank_id: int) -> Bank:
         """A stored bank, once its text has been checked against its hash."""
         stored = self.banks[bank_id - 1]
-        with reading(self.path) as db:
+        with reading_briefly(self.path) as db:
             text = bank_text(db, bank_id)
         hashes = [hashlib.sha256(mark + text.encode()).hexdigest() for mark in (b"", BOM_UTF8)]
         if stored.sha256 not in hashes:
@@ -114,6 +122,19 @@ class RunRecord:
         as_run = bank if bank_id > self.first_release.banks else _under_rule_1(bank)
         return State.succeeding(as_run, old_plant, old)
 
+    def refuse_if_pruned(self, start_us: int, end_us: int, what: str) -> None:
+        """For a span of time that must be recomputed from its beginning."""
+        if not self.prunings or start_us >= self.first_us:
+            return
+        kept = spell_time(self.first_us)
+        rest = f"Give --from '{kept}' for the part that is left. " if end_us > self.first_us else ""
+        raise InputError(
+            f"{self.path}: {what} begins before {kept}, and the results before then were pruned. "
+            f"{rest}The tables `incidents`, `findings` and `alerts` still say what was found. To "
+            "see the rest again, use a copy from before the pruning, or run the logs of that time "
+            "into a new database."
+        )
+
     def changed(self, what: str) -> TruetagError:
         """A newer release may store what this one would not, so that is no sign of tampering."""
         releases = [str(made.versions.get("truetag")) for made in self.environments]
@@ -141,6 +162,15 @@ def read_record(db: DuckDBPyConnection, path: Path) -> RunRecord:
     return record
 
 
+def check_pruned_rows(db: DuckDBPyConnection, record: RunRecord) -> None:
+    """What was kept of the pruned time cannot be recomputed, but was sealed."""
+    done = record.prunings
+    if done and done[-1].sha256 != prunings.seal(db, done, record.start):
+        raise record.changed(
+            f"what it keeps from before {spell_time(record.first_us)} is not as `prune` left it"
+        )
+
+
 def history_until(db: DuckDBPyConnection, record: RunRecord, end_us: int) -> History:
     """The history as far as the first sample at or after a time, so that no later log is needed."""
     row_us = first_time_after(db, end_us + record.period_us)
@@ -161,24 +191,32 @@ def _read(db: DuckDBPyConnection, path: Path) -> RunRecord | None:
     if (first is None and not banks) or (point := position(db)).next_us is None:
         return None
     runs = db.execute("SELECT DISTINCT host, versions FROM runs WHERE samples > 0 ORDER BY ALL")
-    environments = [Environment(host, json.loads(versions)) for host, versions in runs.fetchall()]
+    made, pruned = runs.fetchall(), prunings.stored_prunings(db)
+    made += [(pruning.host, pruning.versions) for pruning in pruned]  # each leaves a checkpoint
+    environments = [Environment(host, json.loads(text)) for host, text in dict.fromkeys(made)]
     return RunRecord(
         path,
         banks,
         read_history(db),
         point,
-        first,
+        pruned[-1].before_us if pruned else first,
         point.next_us,
         environments,
         first_release(db),
         stored_actions(db),
+        pruned,
     )
 
 
 def _check_nothing_is_missing(record: RunRecord) -> None:
     history, numbers = record.history, [bank.bank_id for bank in record.banks]
-    if numbers != sorted(history.starts) or numbers != list(range(1, len(numbers) + 1)):
+    first = min(history.starts, default=1) if record.prunings else 1
+    if numbers[first - 1 :] != sorted(history.starts) or numbers != list(
+        range(1, len(numbers) + 1)
+    ):
         raise record.changed("a row of `banks`, or a bank's first checkpoint, is gone")
+    if record.start.samples and not record.prunings:
+        raise record.changed("its first checkpoint is gone, or the record of its pruning")
     used = {source_id for taken in history.passes for source_id in taken.source_ids}
     if gone := used - history.sources.keys():
         raise record.changed(f"the row of `sources` with source_id {min(gone)} is gone")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import starmap
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from duckdb import DuckDBPyConnection
 from estimator.bank import Bank
 from estimator.errors import TruetagError
 from estimator.state import State
+from pipeline.intake.grid import Grid
 from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
 from pipeline.replay.record import (
@@ -19,12 +21,14 @@ from pipeline.replay.record import (
     LATEST,
     EvidenceError,
     RunRecord,
+    check_pruned_rows,
     read_record,
 )
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
-from pipeline.store.connection import reading
+from pipeline.store.giving_way import read_alone
 from pipeline.store.migrations import format_of
+from pipeline.store.prunings import Pruning
 from pipeline.store.results import stored_rows
 from pipeline.store.schema import PUBLIC_TABLES, create_tables, identifier
 from pipeline.store.sensors import due_sensors, stored_sensors
@@ -39,6 +43,7 @@ class Verification:
     banks: int
     alerts: int
     incidents: int
+    pruning: Pruning | None  # the last
 
     def lines(self) -> list[str]:
         result = self.reproduction
@@ -63,31 +68,67 @@ class Verification:
             f"reproduced {exactly}",
             f"Alerts:    {self.alerts:,} checked",
             f"Incidents: {self.incidents:,} checked",
+            *([_pruning_line(self.pruning)] if self.pruning else []),
             *dict.fromkeys(notes),
         ]
 
 
+@dataclass(frozen=True)
+class _Stored:
+    """Read at one moment, since runs may go on."""
+
+    record: RunRecord
+    estimates: int
+    checkpoints: list[Checkpoint]
+    sensors: list[tuple] | None
+
+
 def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verification:
     """Raises EvidenceError for the first thing that was changed."""
-    with reading(db_path) as db:
-        record = read_record(db, db_path)
-        _check_nothing_was_added(db, record)
-        sensors = stored_sensors(db, record.position.bank_id) if format_of(db) >= 2 else None
+    stored = read_alone(db_path, partial(_read, db_path))
+    record = stored.record
     finder = LogFinder(record, places)
-    sources = record.history.sources_between(EARLIEST, LATEST)
-    for done, stored in enumerate(sorted(sources, key=lambda s: s.source.first_us), 1):
-        finder.locate(stored.source)
-        if edit := finder.edits.get(stored.source.path):
+    pruned_us = Grid.from_json(record.start.grid).last_us if record.prunings else None
+    sources = record.history.sources_between(
+        EARLIEST if pruned_us is None else pruned_us + 1, LATEST
+    )
+    for done, log in enumerate(sorted(sources, key=lambda s: s.source.first_us), 1):
+        finder.locate(log.source)
+        if edit := finder.edits.get(log.source.path):
             raise EvidenceError(edit)
         watcher.progress("Checking logs", done, len(sources))
-    reproduction = _recompute(record, finder, watcher)
-    _check_sensors(record, sensors)
-    with reading(db_path) as db:
-        _check_derived_tables(db, read_record(db, db_path))
-        [(alerts, incidents)] = db.execute(
-            "SELECT (SELECT count(*) FROM alerts), (SELECT count(*) FROM incidents)"
-        ).fetchall()
-    return Verification(finder.found, reproduction, len(record.banks), alerts, incidents)
+    reproduction = _recompute(stored, finder, watcher)
+    _check_sensors(record, stored.sensors)
+    alerts, incidents = read_alone(db_path, partial(_count_checked_alerts, db_path))
+    pruning = record.prunings[-1] if record.prunings else None
+    return Verification(finder.found, reproduction, len(record.banks), alerts, incidents, pruning)
+
+
+def _pruning_line(pruning: Pruning) -> str:
+    when = spell_time(pruning.time_us - pruning.time_us % 1_000_000)
+    return (
+        f"Pruned:    before {spell_time(pruning.before_us)}, by {pruning.username or 'someone'} at "
+        f"{when}. What is kept of that time is as it was then, but was not recomputed"
+    )
+
+
+def _read(db_path: Path, db: DuckDBPyConnection) -> _Stored:
+    record = read_record(db, db_path)
+    _check_nothing_was_added(db, record)
+    check_pruned_rows(db, record)
+    [(estimates,)] = db.execute("SELECT count(*) FROM _store.estimates").fetchall()
+    points = starmap(Checkpoint, db.execute("FROM _store.checkpoints").fetchall())
+    sensors = stored_sensors(db, record.position.bank_id) if format_of(db) >= 2 else None
+    return _Stored(record, estimates, [*points, record.position], sensors)
+
+
+def _count_checked_alerts(db_path: Path, db: DuckDBPyConnection) -> tuple[int, int]:
+    """And the incidents."""
+    _check_derived_tables(db, read_record(db, db_path))
+    [counts] = db.execute(
+        "SELECT (SELECT count(*) FROM alerts), (SELECT count(*) FROM incidents)"
+    ).fetchall()
+    return counts
 
 
 def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
@@ -124,49 +165,43 @@ def _check_sensors(record: RunRecord, stored: list[tuple] | None) -> None:
         raise record.changed("a row of `sensors` does not follow from the bank and the logs")
 
 
-def _recompute(record: RunRecord, finder: LogFinder, watcher: Watcher) -> Reproduction:
-    """From the first sample on, believing no checkpoint."""
-    exact, comparison = record.was_made_here, Comparison(record.path, None)
-    result = comparison.result
+def _recompute(stored: _Stored, finder: LogFinder, watcher: Watcher) -> Reproduction:
+    """From the first sample on, believing no checkpoint but the one that a pruning sealed."""
+    record = stored.record
+    pruned = record.start.samples if record.prunings else 0
+    comparison = Comparison(record.path, record.first_us if pruned else None)
+    exact, result = record.was_made_here, comparison.result
     previous: tuple[Bank, State] | None = None
     unreached: list[Checkpoint] = []
-    for stored in record.banks:
-        bank = record.bank(stored.bank_id)
-        state = State.initial(bank)
+    for bank_id in range(1, len(record.banks) + 1):
+        bank = record.bank(bank_id)
+        if (start := record.history.starts.get(bank_id)) is None:  # all its service was pruned
+            continue
         if previous:
-            state = record.succeeding(stored.bank_id, bank, previous[0].plant, previous[1])
-        points = _checkpoints(record, stored.bank_id)
-        chunks = record.history.chunks(record.history.starts[stored.bank_id], finder.locate)
+            state = record.succeeding(bank_id, bank, previous[0].plant, previous[1])
+        else:
+            state = State.from_bytes(bank, start.state) if pruned else State.initial(bank)
+        # By the number of samples to recompute before them.
+        points = {p.samples - pruned: p for p in stored.checkpoints if p.bank_id == bank_id}
+        chunks = record.history.chunks(start, finder.locate)
         _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
         starts = [(point.next_us or 0) // record.period_us for point in points.values()]
         steps = record.steps(bank, state, chunks, starts)
         for _, state, estimates, verdicts in steps:
-            comparison.add(bank.plant, stored_rows(bank, stored.bank_id, estimates, verdicts))
+            comparison.add(bank.plant, stored_rows(bank, bank_id, estimates, verdicts))
             if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
                 raise record.changed(mismatch.description)
             _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
-            watcher.progress("Recomputing", result.samples, record.position.samples)
+            watcher.progress("Recomputing", result.samples, record.position.samples - pruned)
         previous, unreached = (bank, state), [*unreached, *points.values()]
-    with reading(record.path) as db:
-        [(count,)] = db.execute(
-            "SELECT count(*) FROM _store.estimates WHERE time < make_timestamptz(?::BIGINT)",
-            [record.end_us],
-        ).fetchall()
-    if not result.samples == count == record.position.samples:
+    if not result.samples == stored.estimates == record.position.samples - pruned:
         raise record.changed(
-            f"it holds {count:,} estimates, but the logs that its runs name give {result.samples:,}"
+            f"it holds {stored.estimates:,} estimates, but the logs that its runs name give "
+            f"{result.samples:,}"
         )
     if unreached:
         raise _forged(record, unreached[0])
     return result
-
-
-def _checkpoints(record: RunRecord, bank_id: int) -> dict[int, Checkpoint]:
-    """By the number of samples before them."""
-    with reading(record.path) as db:
-        rows = db.execute("FROM _store.checkpoints WHERE bank_id = ?", [bank_id]).fetchall()
-    points = [*starmap(Checkpoint, rows), record.position]
-    return {point.samples: point for point in points if point.bank_id == bank_id}
 
 
 def _check_state(

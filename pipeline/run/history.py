@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from duckdb import DuckDBPyConnection
 
 from estimator.samples import Chunk
-from pipeline.intake.feed import feed, sealed
+from pipeline.intake.feed import Portion, feed, sealed
 from pipeline.intake.grid import Grid
 from pipeline.intake.source import Locate, merged_rows, recorded_path
 from pipeline.store.checkpoints import Checkpoint, first_checkpoints
@@ -43,23 +43,31 @@ class History:
 
         Rows that a run set aside are set aside again. Files are opened only as they are reached.
         """
+        portions = self.portions(checkpoint, locate, tags)
+        return (portion.chunk for _, portion in portions if len(portion.chunk.index))
+
+    def portions(
+        self, checkpoint: Checkpoint, locate: Locate, tags: Sequence[str] | None = None
+    ) -> Iterator[tuple[int, Portion]]:
+        """Likewise, with the grid after each chunk, and each with its run."""
         grid = Grid.from_json(checkpoint.grid)
         grid = grid.for_tags(tags or grid.tags)
         for taken in self.passes:
             if taken.bank_id != checkpoint.bank_id or taken.run_id < checkpoint.run_id:
                 continue
-            done = taken.run_id == checkpoint.run_id and taken.through_us == grid.last_us
-            sources = [] if done else [self.sources[i].source for i in taken.source_ids]
+            sources = [self.sources[i].source for i in taken.source_ids]
             sources = [source for source in sources if source.first_us <= taken.through_us]
+            if taken.run_id == checkpoint.run_id and grid.last_us is not None:
+                # The run had taken the rest, whose files may be gone by now.
+                sources = [s for s in sources if min(s.last_us, taken.through_us) > grid.last_us]
             rows = merged_rows(sources, grid.tags, grid.last_us, locate)
             for portion in feed(rows, grid, hold_us=taken.hold_us, through_us=taken.through_us):
                 grid = portion.grid
-                if len(portion.chunk.index):
-                    yield portion.chunk
+                yield taken.run_id, portion
             if taken.sealed and grid.is_open:
                 portion = sealed(grid, taken.hold_us)
                 grid = portion.grid
-                yield portion.chunk
+                yield taken.run_id, portion
 
 
 def read_history(db: DuckDBPyConnection) -> History:

@@ -26,6 +26,16 @@ def spell_alert(alert: Alert) -> str:
     return ". ".join([verdict, *told, *(released if alert.status == "isolated" else ())])
 
 
+def excuses(alert: Alert) -> list[str]:
+    """What ended an alarm, or a part of it, other than a recovery."""
+    if alert.status == "clear" and not alert.previous:  # the alarm had named no sensor
+        if alert.accepted:
+            return ["what the plant does now was accepted as normal"]
+        if alert.shelved:
+            return [f"the alarm has ended with {spell_names(alert.shelved)} shelved, and untested"]
+    return [excuse for tag in _let_go(alert) if (excuse := _excuse(alert, tag))]
+
+
 def spell_alarm(status: str, isolated: Sequence[str], suspects: Sequence[str]) -> str:
     if status == "isolated":
         verb = "is" if len(isolated) == 1 else "are"
@@ -75,22 +85,25 @@ def _symptom(finding: Finding) -> str:
 
 def _released(alert: Alert) -> list[str]:
     """Why each sensor is no longer isolated. Only one that was tested and passed agrees again."""
-    findings = {finding.tag: finding for finding in alert.findings}
-    agreeing, others = [], []
-    for tag in (tag for tag in alert.previous if tag not in alert.isolated):
-        state = findings[tag].state if tag in findings else "ended"
-        if tag in alert.accepted:
-            others.append(f"{tag} was accepted as normal")
-        elif state == "shifted":
-            others.append(spell_finding(findings[tag]))
-        elif state == "open":
-            others.append(f"{tag} is shelved or has no reading, so can no longer be tested")
-        else:
-            agreeing.append(tag)
-    if alert.status == "clear" and alert.accepted and not alert.previous:
-        return ["what the plant does now was accepted as normal"]
+    agreeing = [tag for tag in _let_go(alert) if not _excuse(alert, tag)]
     verb = "agrees" if len(agreeing) == 1 else "agree"
-    return [f"{', '.join(agreeing)} {verb} with the other sensors again"] * bool(agreeing) + others
+    recovery = f"{', '.join(agreeing)} {verb} with the other sensors again"
+    return [recovery] * bool(agreeing) + excuses(alert)
+
+
+def _let_go(alert: Alert) -> list[str]:
+    return [tag for tag in alert.previous if tag not in alert.isolated]
+
+
+def _excuse(alert: Alert, tag: str) -> str | None:
+    finding = {finding.tag: finding for finding in alert.findings}.get(tag)
+    if tag in alert.accepted:
+        return f"{tag} was accepted as normal"
+    if finding and finding.state == "shifted":
+        return spell_finding(finding)
+    if tag in alert.shelved or (finding and finding.state == "open"):
+        return f"{tag} is shelved or has no reading, so can no longer be tested"
+    return None
 
 
 def _told_apart(reported: float, expected: float) -> tuple[str, str]:

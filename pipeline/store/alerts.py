@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.store.actions import stored_actions
+from pipeline.store.actions import on_grid, stored_actions
 from pipeline.store.findings import Finding, findings_at_alerts
 from pipeline.store.migrations import format_of
 
@@ -22,6 +22,7 @@ class Alert:
     findings: list[Finding] = field(default_factory=list)  # as they stood then
     frozen: bool = False  # every sensor only repeated its last reading
     accepted: list[str] = field(default_factory=list)  # since the alert before
+    shelved: list[str] = field(default_factory=list)  # likewise, and until this one
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,18 @@ def alerts_after(db: DuckDBPyConnection, alert_id: int) -> list[Alert]:
     frozen = db.execute(f"""SELECT epoch_us(window_end) FROM _store.windows
         WHERE changed AND frozen AND window_end >= make_timestamptz({alerts[0].time_us:d})""")
     frozen_us = {time_us for (time_us,) in frozen.fetchall()}
-    acceptances = [action for action in stored_actions(db) if action.action == "accept"]
+    actions = stored_actions(db)
+    shelvings = on_grid(actions, 1).shelvings  # a grid of microseconds
 
     def explained(alert: Alert, before: Alert) -> Alert:
-        since = (a for a in acceptances if before.time_us <= a.effective_us < alert.time_us)
-        accepted = [tag for action in since for tag in action.tags]
-        is_frozen = alert.time_us in frozen_us
+        since = range(before.time_us, alert.time_us)
+        acceptances = (a for a in actions if a.action == "accept" and a.effective_us in since)
         return replace(
-            alert, findings=findings[alert.alert_id], frozen=is_frozen, accepted=accepted
+            alert,
+            findings=findings[alert.alert_id],
+            frozen=alert.time_us in frozen_us,
+            accepted=[tag for action in acceptances for tag in action.tags],
+            shelved=sorted(s.tag for s in shelvings if s.start in since and s.end >= since.stop),
         )
 
     pairs = zip(alerts, [alerts[0], *alerts], strict=False)

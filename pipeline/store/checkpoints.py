@@ -44,15 +44,16 @@ def samples_at_last_checkpoint(db: DuckDBPyConnection) -> int:
 
 
 def first_checkpoints(db: DuckDBPyConnection) -> list[Checkpoint]:
-    """The one at the start of each bank's service."""
+    """The one at the start of each bank's service, or of as much of it as was not pruned."""
     return _checkpoints(db, "QUALIFY row_number() OVER (PARTITION BY bank_id ORDER BY samples) = 1")
 
 
 def checkpoint_before(db: DuckDBPyConnection, time_us: int | None) -> Checkpoint:
-    """The latest one from which the sample at a time is still to come; for None, the first."""
+    """The latest one from which the sample at a time is still to come, or else the first."""
     reached = "" if time_us is None else f"OR next_us <= {time_us:d}"
     latest = "ORDER BY samples DESC, bank_id DESC LIMIT 1"
-    return _checkpoints(db, f"WHERE next_us IS NULL {reached} {latest}")[0]
+    found = _checkpoints(db, f"WHERE next_us IS NULL {reached} {latest}")
+    return (found or _checkpoints(db, "ORDER BY samples, bank_id LIMIT 1"))[0]
 
 
 def _checkpoints(db: DuckDBPyConnection, which: str) -> list[Checkpoint]:

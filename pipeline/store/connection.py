@@ -147,11 +147,23 @@ def attached(
     with _reported(paths[0]), duckdb.connect(config=_OFFLINE) as db:
         db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
         for number, path in enumerate(paths):
-            name = schema.literal(str(path.resolve()))
-            attach = f"ATTACH {name} AS db{number} (TYPE duckdb, READ_ONLY)"
-            check()
-            _when_free(path, _patience(), partial(db.execute, attach), lambda waited: check())
-            _checked_format(db, path, f"db{number}._store.format")
+            attach(db, path, f"db{number}", check)
+        yield db
+
+
+def attach(
+    db: DuckDBPyConnection, path: Path, name: str, check: Callable[[], None] = lambda: None
+) -> None:
+    command = f"ATTACH {schema.literal(str(path.resolve()))} AS {name} (TYPE duckdb, READ_ONLY)"
+    check()
+    _when_free(path, _patience(), partial(db.execute, command), lambda waited: check())
+    _checked_format(db, path, f"{name}._store.format")
+
+
+@contextmanager
+def drafting(file: Path) -> Iterator[DuckDBPyConnection]:
+    """A new and empty file, which is written as a database is."""
+    with _reported(file), _connect(file, read_only=False) as db:
         yield db
 
 

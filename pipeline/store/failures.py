@@ -41,15 +41,18 @@ def clear_failure(database: Path) -> None:
     _note(database).unlink(missing_ok=True)
 
 
+def cause_of(error: Exception) -> str:
+    """Other libraries' messages may quote a URL, secrets and all."""
+    return str(error) if isinstance(error, TruetagError | OSError) else type(error).__name__
+
+
 @contextmanager
 def noting_failure(*databases: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # Other libraries' messages may quote a URL, secrets and all.
-        is_safe = isinstance(error, TruetagError | OSError)
         for database in databases:
-            note_failure(database, str(error) if is_safe else type(error).__name__)
+            note_failure(database, cause_of(error))
         raise
 
 

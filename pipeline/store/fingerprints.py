@@ -17,6 +17,7 @@ from estimator.kernel.compiler import entry_point
 from pipeline.logs.log_file import Rows
 from pipeline.store.arrow import append, column, table
 from pipeline.store.banks import stored_banks
+from pipeline.store.prunings import pruned_before_us
 
 Prints = NDArray[np.uint16]  # (tags, rows); 0 where there is no number
 
@@ -89,7 +90,10 @@ def add_fingerprints(db: DuckDBPyConnection, block: Block) -> None:
 def stored_fingerprints(
     db: DuckDBPyConnection, tags: Sequence[str], time: Ints
 ) -> tuple[Prints, NDArray[np.bool_]]:
-    """What was taken at these distinct, sorted times, and where the bank lacked the tag."""
+    """What was taken at these distinct, sorted times, and where that cannot be told.
+
+    There the bank lacked the tag, or the prints were pruned.
+    """
     prints = np.zeros((len(tags), len(time)), np.uint16)
     unwatched = np.zeros(prints.shape, bool)
     for bank in stored_banks(db):
@@ -101,6 +105,8 @@ def stored_fingerprints(
                     np.maximum.at(prints[row], at[found], stored[bank.tags.index(tag), found])
                 else:
                     unwatched[row, at[found]] = True
+    if (kept_us := pruned_before_us(db)) is not None:
+        unwatched |= (time < kept_us) & (prints == 0)
     return prints, unwatched
 
 

@@ -49,6 +49,20 @@ def read_alone(path: Path, work: Callable[[DuckDBPyConnection], T]) -> T:
     return read_giving_way([path], work_in_it)
 
 
+@contextmanager
+def reading_briefly(path: Path) -> Iterator[DuckDBPyConnection]:
+    """For one of many short reads, which could otherwise overlap with others' for ever."""
+    wait_for_writer(path)
+    with reading(path) as db:
+        yield db
+
+
+def wait_for_writer(path: Path) -> None:
+    """Let a run that is waiting go first. Only for one who does not have the database open."""
+    while is_wanted(path):
+        time.sleep(_POLL_SECONDS)
+
+
 def _give_way(paths: Sequence[Path]) -> None:
     if any(map(is_wanted, paths)):
         raise _Wanted

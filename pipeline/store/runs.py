@@ -29,13 +29,12 @@ class Pass:
 def add_run(db: DuckDBPyConnection, bank: StoredBank) -> int:
     # The lock is ours, so whichever run still seems to be going was killed.
     db.execute("UPDATE runs SET outcome = 'interrupted' WHERE outcome = 'running'")
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     [(run_id,)] = db.execute(
         """INSERT INTO runs (run_id, started, outcome, username, host, versions, bank_id,
             bank_sha256)
         SELECT coalesce(max(run_id), 0) + 1, now(), 'running', ?, ?, ?, ?, ? FROM runs
         RETURNING run_id""",
-        [username(), platform.node(), json.dumps(versions), bank.bank_id, bank.sha256],
+        [username(), platform.node(), versions_json(), bank.bank_id, bank.sha256],
     ).fetchall()
     return run_id
 
@@ -87,6 +86,11 @@ def all_passes(db: DuckDBPyConnection) -> list[Pass]:
         SELECT run_id, bank_id, source_ids, hold_us, through_us, sealed
         FROM _store.passes JOIN runs USING (run_id) WHERE through_us IS NOT NULL ORDER BY run_id""")
     return [Pass(run, bank, json.loads(ids), *rest) for run, bank, ids, *rest in rows.fetchall()]
+
+
+def versions_json() -> str:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return json.dumps({"python": platform.python_version(), **libraries})
 
 
 def username() -> str | None:

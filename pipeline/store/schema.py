@@ -170,6 +170,14 @@ CREATE TABLE _store.sensors (sensor SMALLINT, condition TINYINT, since TIMESTAMP
 
 -- A hash over each row of `actions` and all before it.
 CREATE TABLE _store.seals (action_id INTEGER, sha256 VARCHAR);
+-- A row of the outbox has either an alert or an action.
+ALTER TABLE _store.outbox ADD COLUMN action_id INTEGER;
+
+-- One row each time old results were dropped: see prunings.py.
+CREATE TABLE _store.prunings (
+    time_us BIGINT, username VARCHAR, host VARCHAR, versions VARCHAR, before_us BIGINT,
+    sha256 VARCHAR
+);
 """
 
 

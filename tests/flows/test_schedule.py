@@ -4,8 +4,11 @@ import signal
 
 import pytest
 
+from pipeline.times import now_us
 from tests.flows.test_run import LOOPBACK, history, holds_secret, is_gone
-from tests.pipeline.run.site import BANK
+from tests.pipeline.alerts.receiver import free_port
+from tests.pipeline.alerts.test_alertmanager import PROGRAM, alertmanager
+from tests.pipeline.run.site import BANK, PERIOD, START, TIME
 from tests.waiting import eventually
 
 SOON = {"state": {"type": "SCHEDULED"}}
@@ -46,6 +49,28 @@ def test_a_schedule_fires_twice_and_finds_new_files(
 
 
 @pytest.mark.server
+@pytest.mark.skipif(not PROGRAM, reason="install prometheus-alertmanager")
+def test_alertmanager_fires_when_files_stop_and_resolves_when_they_come_back(
+    site, launch, prefect_api, receiver
+):
+    def heard():
+        return [(body["commonLabels"]["condition"], body["status"]) for body in receiver.accepted]
+
+    time = TIME - START + now_us() // PERIOD * PERIOD
+    site.write("a", slice(0, 200), time=time - 3600 * 10**6)  # the last came an hour ago
+    place = f"127.0.0.1:{free_port()}"
+    flags = ("--interval", "2s", "--max-age", "10min", "--notify", f"alertmanager://{place}")
+    with alertmanager(place, site.folder, receiver) as active:
+        serve = launch("serve", BANK, site.logs, "--db", site.db, *flags)
+        eventually(lambda: heard() == [("logs", "firing")])
+        site.write("b", slice(200, 400), time=time)
+        eventually(lambda: heard() == [("logs", "firing"), ("logs", "resolved")])
+        assert active() == []
+        serve.terminate()
+        assert serve.wait(60) == 0
+
+
+@pytest.mark.server
 def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
     site.write("all")
     schedule = ("--cron", "15 6 * * *", "--cron-timezone", "Asia/Tokyo")
@@ -69,16 +94,19 @@ def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
 
 @pytest.mark.server
 def test_a_killed_run_is_reported_and_ctrl_c_stops_one_that_is_starting(
-    site, launch, prefect_api, truetag
+    site, launch, prefect_api, truetag, receiver
 ):
     site.write("all")
     site.run()
-    serve = launch("serve", BANK, site.logs, "--db", site.db, "--cron", "0 0 1 1 *")
+    flags = ("--cron", "0 0 1 1 *", "--max-age", "1h", "--notify", receiver.url)
+    serve = launch("serve", BANK, site.logs, "--db", site.db, *flags)
     [killed] = eventually(serve.runs)
     killed.kill()
     eventually(lambda: "a run was killed by signal 9" in serve.output, 30)
     status = truetag("status", site.db)
     assert (status.code, "killed by signal 9" in status.out) == (4, True)
+    [told] = eventually(lambda: receiver.accepted)
+    assert (told["event"], "killed by signal 9" in told["message"]) == ("runs_failing", True)
 
     deployment = deployment_of(serve, prefect_api)
     prefect_api.post(f"deployments/{deployment['id']}/create_flow_run", SOON)

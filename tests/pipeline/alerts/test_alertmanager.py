@@ -95,3 +95,15 @@ def test_a_lost_reply_does_not_leave_an_incident_firing(site, notify, receiver):
         [alert] = active()
     gateway.stop()
     assert timedelta(0) < lasts(alert) < timedelta(minutes=7)
+
+
+def test_an_action_fires_briefly_beside_the_open_incident(site, notify, truetag, receiver):
+    place = f"127.0.0.1:{free_port()}"
+    site.write("a", slice(0, 600))
+    notify()
+    truetag("shelve", site.db, "y1", "--for", "1h", "--why", "cleaning")
+    with alertmanager(place, site.folder, receiver) as active:
+        notify(f"alertmanager://{place}")
+        alerts = {alert["labels"]["alertname"]: alert for alert in active()}
+    assert "cleaning" in alerts["TruetagAction"]["annotations"]["summary"]
+    assert lasts(alerts["TruetagAction"]) < timedelta(minutes=7) < lasts(alerts["TruetagIncident"])

@@ -37,6 +37,13 @@ def test_a_webhook_that_is_down_and_then_up_gets_every_alert_in_order(site, noti
     assert "y3 is inconsistent with the other sensors" in first["message"]
 
 
+def test_apprise_sets_aside_what_its_service_refuses(site, notify, receiver):
+    receiver.answer = lambda body: 400 if "(Alert 2," in body["message"] else 200
+    site.write("all")
+    assert "refused alert 2 (HTTP 400)" in notify(f"json://{receiver.place}/").err
+    assert len(receiver.accepted) == 3
+
+
 @pytest.mark.parametrize("status", [400, 413, 422])
 def test_a_refused_alert_is_set_aside_and_blocks_no_other(site, notify, receiver, truetag, status):
     receiver.answer = lambda body: status if body["alert_id"] == 2 else 200

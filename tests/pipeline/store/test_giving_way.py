@@ -53,3 +53,26 @@ def test_a_query_that_gave_way_is_still_answered(site):
     with analyst(site, query) as process:
         site.run()
         assert process.communicate(timeout=30)[0] == "runs,nap\n2,\n"
+
+
+# The last check is the long one on a large database. Here it lasts until there is a second run.
+SLOW_VERIFY = """
+from flows.cli import main
+from pipeline.replay import verify
+
+def slowly(db, record, check=verify._check_derived_tables):
+    print("checking", flush=True)
+    db.execute("SELECT sleep_ms(if(count(*) = 1, 60_000, 0)) FROM runs").fetchall()
+    check(db, record)
+
+verify._check_derived_tables = slowly
+main()
+"""
+
+
+def test_verify_gives_way_and_still_finishes(site):
+    command = [sys.executable, "-c", SLOW_VERIFY, "verify", site.db]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "checking\n"
+        assert site.run().counts.samples == 900
+        assert "The evidence is intact" in process.communicate(timeout=30)[0]
