@@ -23,10 +23,9 @@ def design_bank(
     `progress` gets (done, total); `note` gets what the user must know.
     """
     if needs_groups(plant, asked=grouped):
-        groups = design_groups(plant, plant.max_attacked, note)
-        if groups is None:
+        if (bank := design_groups(plant, note)) is None:
             raise InputError(explain_no_groups(plant))
-        return Bank(plant, groups)
+        return bank
     subsets = bank_subsets(plant)
     observers = design_observers(plant, subsets, progress, note)
     failed = [subset for subset, found in zip(subsets, observers, strict=True) if found is None]

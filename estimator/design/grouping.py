@@ -1,9 +1,12 @@
 """Dealing the sensors into groups, so that no group's observer is poor.
 
-A group costs the trace of its Kalman covariance, in scaled states. That is a smooth stand-in for
-its error bound, and hundreds of times quicker to find. The groups take turns to pick the sensor
-that helps them most, and then trade sensors while that lowers the sum of their costs.
+A group's cost is a measure of its Kalman covariance, in scaled states: a smooth stand-in for its
+error bound, and hundreds of times quicker to find. The groups take turns to pick the sensor that
+helps them most, and then trade sensors while that lowers the sum of their costs.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,14 +24,30 @@ _ROUNDS = 120
 _WORTHWHILE = 1e-3  # of the two groups' cost
 
 
+Cost = Callable[[Floats], Floats]
+
+
+def total_variance(Sigma: Floats) -> Floats:
+    """It falls with every state that a group comes to see, which leads a search to cover them."""
+    return np.trace(Sigma, axis1=1, axis2=2)
+
+
+def worst_variance(Sigma: Floats) -> Floats:
+    """In the worst direction, and cubed so that the worst groups decide a sum, as in the bound."""
+    return np.linalg.eigvalsh(Sigma)[:, -1] ** 3
+
+
+def flattened(plant: Plant) -> Plant:
+    """The linear plant of the flattest slopes, which hide what shows only through a function."""
+    flattest = np.array([np.clip(0, *f.slopes) for f in plant.f])
+    A = plant.A + (plant.G * flattest) @ plant.H
+    return replace(plant, A=A, G=plant.G[:, :0], H=plant.H[:0], f=())
+
+
 class Dealer:
-    def __init__(self, plant: Plant) -> None:
-        unit = resolution(plant)
-        # What shows only through a nonlinearity is hidden where that is flat, so try that too.
-        flattest = np.array([np.clip(0, *f.slopes) for f in plant.f])
-        models = [plant.mid_slope_A]
-        if (flattest != plant.mid_slope).any():
-            models.append(plant.A + (plant.G * flattest) @ plant.H)
+    def __init__(self, plant: Plant, cost: Cost = total_variance) -> None:
+        self._cost, unit = cost, resolution(plant)
+        models = [plant.mid_slope_A, flattened(plant).A] if plant.f else [plant.A]
         self._models = np.array(models) * unit / unit[:, None] / np.sqrt(1 - _DECAY)
         self._C = plant.C * unit / plant.noise[:, None]
         self._Q = np.diag((plant.disturbance / unit) ** 2 + FLOOR**2)
@@ -39,13 +58,13 @@ class Dealer:
         left = np.full(len(self._C), overlap)
         while (left * ~groups).any():
             Sigma = self._covariances(groups)
-            for g in np.argsort(-_cost(Sigma), kind="stable"):
+            for g in np.argsort(-self._cost(Sigma), kind="stable"):
                 free = np.flatnonzero(left * ~groups[g])
                 if len(free):
                     best = free[self._help(Sigma[g])[free].argmax()]
                     groups[g, best], left[best] = True, left[best] - 1
         self._trade(groups)
-        return groups[np.argsort(-_cost(self._covariances(groups)), kind="stable")]
+        return groups[np.argsort(-self._cost(self._covariances(groups)), kind="stable")]
 
     def most_helpful(self, groups: Flags) -> Ints:
         """For each group, the sensor that it would gain most from."""
@@ -57,7 +76,7 @@ class Dealer:
         random, Sigma = np.random.default_rng(0), self._covariances(groups)
         failures = np.zeros(len(groups), int)
         for _ in range(_ROUNDS):
-            cost = _cost(Sigma)
+            cost = self._cost(Sigma)
             g = np.lexsort((-cost, failures))[0]
             if failures[g] == _PATIENCE:
                 return
@@ -67,7 +86,7 @@ class Dealer:
                 continue
             my_Sigma, their_Sigma = self._covariances(mine), self._covariances(theirs)
             before = cost[g] + cost[partners]
-            saving = before * (1 - _WORTHWHILE) - _cost(my_Sigma) - _cost(their_Sigma)
+            saving = before * (1 - _WORTHWHILE) - self._cost(my_Sigma) - self._cost(their_Sigma)
             if saving[best := saving.argmax()] > 0:
                 pair = [g, partners[best]]
                 groups[pair] = mine[best], theirs[best]
@@ -113,7 +132,3 @@ class Dealer:
                 )
             total += np.where(found[:, None, None], Sigma, Sigma / _FAINT**2)
         return total
-
-
-def _cost(Sigma: Floats) -> Floats:
-    return np.trace(Sigma, axis1=1, axis2=2)

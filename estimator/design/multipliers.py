@@ -50,10 +50,10 @@ def _settle_multipliers(
 ) -> Floats:
     """Run the Riccati recursion from the resolution of the sensors, improving τ in each step.
 
-    Its adjoint runs beside it: tr(Λ dΣ) is what a change dΣ adds to log det Σ in the long run.
+    Its adjoint runs beside it: tr(Λ dΣ) is what a change dΣ adds to tr Σ in the long run.
     """
-    Sigma, tau = Q + np.eye(len(A)), np.zeros((len(Q), len(H)))
-    Lambda = inverse(Sigma)
+    identity = np.eye(len(A))
+    Sigma, Lambda, tau = Q + identity, np.zeros_like(Q) + identity, np.zeros((len(Q), len(H)))
     active = np.arange(len(Q))
     for _ in range(_STEPS):
         P, kept = inverse(Sigma[active]), 1 - c[active]
@@ -61,7 +61,7 @@ def _settle_multipliers(
         t = tau[active] = _multipliers(A, G, H, Lambda[active], inverse(precision), tau[active])
         widened = A @ inverse(precision - H.T / t[:, None, :] @ H)
         following = widened @ A.T + G * t[:, None, :] @ G.T + Q[active]
-        Lambda[active] = kept * (widened @ P).mT @ Lambda[active] @ (widened @ P) + P
+        Lambda[active] = kept * (widened @ P).mT @ Lambda[active] @ (widened @ P) + identity
         before, after = _diagonal(Sigma[active]), _diagonal(following)
         Sigma[active] = (following + following.mT) / 2
         moving = np.abs(after / before - 1).max(axis=1) > _SETTLED

@@ -59,10 +59,16 @@ def test_a_refusal_says_what_is_reachable_and_its_advice_works():
     assert design_bank(integrators(np.eye(2)[reads], q=2), grouped=True).is_grouped
 
 
+def test_a_stable_plant_needs_only_a_sensor_for_each_group():
+    plant = integrators(np.eye(2)[[0, 0, 0, 1, 1]], q=1)
+    found = find_grouped_redundancy(replace(plant, A=0.9 * plant.A))
+    assert (found.largest_q, len(found.duplicates)) == (2, 2)
+
+
 def test_the_multipliers_come_near_the_semidefinite_program(tanks_bank):
     exact = tanks_bank.observers[-5:]
     found = design_observers(tanks_bank.plant, [o.sensors for o in exact], grouped=True)
-    assert all(ours.gamma < 1.4 * best.gamma for ours, best in zip(found, exact, strict=True))
+    assert all(ours.gamma < 1.2 * best.gamma for ours, best in zip(found, exact, strict=True))
 
 
 def test_the_multipliers_find_that_pipes_only_level_tanks():
