@@ -9,6 +9,9 @@ from estimator.forensics.onset import find_change
 
 _PLAIN = 3.0  # spreads, which an honest error seldom reaches
 _FLAT = 12  # equal readings in a row
+_ABSURD = 1e6  # spreads
+_FEWEST_STEPS, _MOST_STEPS = 5, 50  # the first few show what honest ones are like
+_LONE_STEP = 5.0  # times a large honest one
 _LONGEST_LEAD = 100_000  # samples
 
 
@@ -56,17 +59,42 @@ def last_lie(samples: Samples) -> int | None:
 
 def _edge(readings: Floats, errors: Floats) -> tuple[int | None, bool]:
     """And whether it is that of a flat line, which dates itself however slowly its error grows."""
-    change = find_change(errors)
+    change = _change(errors.clip(-_ABSURD, _ABSURD))
     runs = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1], True])
     first, end = runs[:-1], runs[1:]
     reached = end > (len(errors) - 1 if change is None else change)
     flat = first[reached & (end - first >= _FLAT)][:1].tolist()
     if not flat:
         return change, False
-    if change is not None and change < flat[0] and _is_plain(errors[change : flat[0]]):
+    if change is not None and change < flat[0] and _usual(errors[change : flat[0]]) > _PLAIN:
         return change, False
     return flat[0], True
 
 
-def _is_plain(errors: Floats) -> bool:
-    return bool(np.median(np.abs(errors)) > _PLAIN)
+def _change(errors: Floats) -> int | None:
+    """Honest errors that wander blur a change of level, but a jump or noise shows in their steps.
+
+    The steps decide, unless the errors between the two answers plainly say otherwise.
+    """
+    level, jump = find_change(errors), _jump(np.diff(errors))
+    if level is None or jump is None or level == jump:
+        return level if jump is None else jump
+    if level < jump:
+        return level if _usual(errors[level:jump]) > _PLAIN else jump
+    return level if _usual(errors[jump:level]) < 1 else jump
+
+
+def _jump(steps: Floats) -> int | None:
+    """The sample that the first unusual step leads to."""
+    honest = np.abs(steps[: min(len(steps) // 3, _MOST_STEPS)])
+    if len(honest) < _FEWEST_STEPS:
+        return None
+    steps = steps / max(float(np.quantile(honest, 0.9)), 1 / _ABSURD)
+    first, largest = find_change(steps), int(np.abs(steps).argmax())
+    if first is None and abs(steps[largest]) > _LONE_STEP:
+        first = largest
+    return None if first is None else first + 1
+
+
+def _usual(errors: Floats) -> float:
+    return float(np.median(np.abs(errors)))

@@ -1,5 +1,6 @@
 """The sensors that an engineer should look at now, and why."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ from duckdb import DuckDBPyConnection
 from pipeline.run.sentences import spell_finding
 from pipeline.store.actions import Action
 from pipeline.store.findings import Finding, open_findings
-from pipeline.text import counted
+from pipeline.text import counted, spell_names
 from pipeline.times import spell_time
 
 _MOST_URGENT_FIRST = ("accused", "shifted", "missing", "shelved", "unprotected", "ok")
@@ -32,7 +33,7 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Concern:
-    tag: str
+    tag: str  # the first, if it is about several
     state: str
     label: str  # the kind of its finding, or else the state
     sentence: str
@@ -63,10 +64,15 @@ def concerns(
         for finding in open_findings(db)
     }
     shelvings = {tag: action for action in actions if action.until_us for tag in action.tags}
+    # Those that went missing together, or were shelved together, are one concern.
+    alike: dict[object, list[Sensor]] = defaultdict(list)
+    for sensor in (sensor for sensor in sensors if sensor.needs_attention):
+        action = shelvings.get(sensor.tag) if sensor.state == "shelved" else None
+        shared = sensor.state, sensor.since_us, action and action.action_id
+        alike[sensor.tag if sensor.tag in findings else shared].append(sensor)
     return [
-        _concern(sensor, findings.get(sensor.tag), shelvings.get(sensor.tag))
-        for sensor in sensors
-        if sensor.needs_attention
+        _concern(group, findings.get(group[0].tag), shelvings.get(group[0].tag))
+        for group in alike.values()
     ]
 
 
@@ -80,23 +86,24 @@ def headline(sensors: Sequence[Sensor], status: str | None) -> str:
     return "No sensor needs attention" if status else "No window has been judged yet"
 
 
-def _concern(sensor: Sensor, finding: Finding | None, shelving: Action | None) -> Concern:
-    tag, state = sensor.tag, sensor.state
-    since = "" if sensor.since_us is None else f" since {spell_time(sensor.since_us)}"
+def _concern(group: Sequence[Sensor], finding: Finding | None, shelving: Action | None) -> Concern:
+    tag, state, since_us = group[0].tag, group[0].state, group[0].since_us
     if finding and state in ("accused", "shifted"):
         label = finding.kind if state == "accused" else state
         return Concern(tag, state, label, f"{spell_finding(finding)}.")
+    names = spell_names([sensor.tag for sensor in group])
+    are, have = ("is", "has") if len(group) == 1 else ("are", "have")
     if state == "shelved" and shelving and shelving.until_us:
         until, who = spell_time(shelving.until_us), shelving.username or "someone"
-        sentence = f"{tag} is shelved until {until}, by {who}: {shelving.why}."
+        sentence = f"{names} {are} shelved until {until}, by {who}: {shelving.why}."
+    elif since_us is None:
+        lacking = "short of readings" if state == "missing" else "inconsistent with the others"
+        sentence = f"{names} {are} {lacking}."
     elif state == "missing":
-        sentence = f"{tag} has had no reading{since}." if since else f"{tag} lacks readings."
-    elif since:
-        sentence = f"{tag} has disagreed with other sensors{since}, but they may be the wrong ones."
+        sentence = f"{names} {have} had no reading since {spell_time(since_us)}."
     else:
-        sentence = f"{tag} is inconsistent with the other sensors."
+        since = spell_time(since_us)
+        sentence = f"{names} {have} been in doubt since {since}: more than one explanation fits."
     if finding:
-        sentence += (
-            f" Its {finding.kind} finding of {spell_time(finding.started_us)} is still open."
-        )
+        sentence += f" Its finding of {spell_time(finding.started_us)} is still open."
     return Concern(tag, state, state, sentence)

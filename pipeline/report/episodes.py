@@ -73,7 +73,7 @@ def close_ups(db: DuckDBPyConnection, episodes: Sequence[Episode]) -> list[Drawi
     lists = ", ".join(f"list({name} ORDER BY us)" for name in ("us", *_COLUMNS))
     rows = db.execute(f"""
         SELECT tag, {lists} FROM (
-            SELECT finding_id, tag, avg(middle) AS us, {worst_window_sql(_COLUMNS)}
+            SELECT finding_id, tag, avg(middle) AS us, {worst_window_sql(_COLUMNS[1:])}
             FROM (SELECT *, (epoch_us(window_start) + epoch_us(window_end)) // 2 AS middle
                 FROM evidence)
             JOIN (

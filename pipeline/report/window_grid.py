@@ -18,7 +18,7 @@ _MAPPED = 24  # sensors with a row of their own in the map
 
 @dataclass(frozen=True)
 class WindowGrid:
-    """A cell holds the window with most evidence against the sensor, so no lie is averaged away."""
+    """A cell holds one window that speaks against the sensor most, so no lie is averaged away."""
 
     edges_us: list[int]  # one more than cells
     status: list[Status]  # the worst in each cell
@@ -81,7 +81,7 @@ def window_grid(
     names = ("evidence", *beside)
     found = db.execute(f"""
         SELECT list_position({names_sql(sensors)}, tag) - 1 AS sensor, * EXCLUDE (tag) FROM (
-            SELECT tag, {floor_sql(width)} AS bucket, {worst_window_sql(names)}
+            SELECT tag, {floor_sql(width)} AS bucket, {worst_window_sql(beside)}
             FROM (SELECT *, epoch_us(window_start) AS us FROM evidence) GROUP BY 1, 2
         ) WHERE sensor IS NOT NULL""").fetchnumpy()
     places = (
@@ -94,5 +94,8 @@ def window_grid(
     return WindowGrid(edges, statuses, list(sensors), columns, width > window)
 
 
-def worst_window_sql(names: Sequence[str]) -> str:
-    return ", ".join(f"arg_max_null({name}, coalesce(evidence, -1)) AS {name}" for name in names)
+def worst_window_sql(beside: Sequence[str]) -> str:
+    """Any window at the alarm level will do: in a long lie the very worst would all be extremes."""
+    rank = "least(coalesce(evidence, -1), 1)"
+    columns = [f"arg_max_null({name}, {rank}) AS {name}" for name in beside]
+    return ", ".join(["max(evidence) AS evidence", *columns])

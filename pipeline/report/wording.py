@@ -257,8 +257,10 @@ def _then(suspect: Suspect) -> str:
 
 def _how_far(suspect: Suspect) -> str:
     size = _size(suspect)
-    if size is None or 2 * suspect.absurd_samples > suspect.samples:
-        return "read off the scale" if suspect.absurd_samples else "had no reading to compare"
+    if 2 * suspect.absurd_samples > suspect.samples:
+        return "read off the scale"
+    if size is None:  # as for a counter, whose readings are not reconstructed
+        return "was stuck" if suspect.kind == "stuck" else "was off by an unknown amount"
     if suspect.kind == "bias" and not suspect.windows_isolated:
         side = "above" if size > 0 else "below"
         return f"read {spell_number(abs(size))} {side} its reconstruction on average"
