@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from duckdb import DuckDBPyConnection
 
 from pipeline.report.series import OFF_SCALE, Drawing, shortened
-from pipeline.report.window_grid import worst_window_sql
+from pipeline.report.window_grid import ending_after, worst_window_sql
 from pipeline.report.wording import spell_error
 
 _KEPT, _TAGS_DRAWN = 2000, 16
@@ -66,7 +66,7 @@ def timeline(episodes: Sequence[Episode]) -> Drawing:
     return {"kind": "timeline", "sensors": tags, "bars": bars}
 
 
-def close_ups(db: DuckDBPyConnection, episodes: Sequence[Episode]) -> list[Drawing]:
+def close_ups(db: DuckDBPyConnection, episodes: Sequence[Episode], since_us: int) -> list[Drawing]:
     """The windows around each, more finely than a grid of the whole record has them."""
     if not episodes:
         return []
@@ -75,7 +75,7 @@ def close_ups(db: DuckDBPyConnection, episodes: Sequence[Episode]) -> list[Drawi
         SELECT tag, {lists} FROM (
             SELECT finding_id, tag, avg(middle) AS us, {worst_window_sql(_COLUMNS[1:])}
             FROM (SELECT *, (epoch_us(window_start) + epoch_us(window_end)) // 2 AS middle
-                FROM evidence)
+                FROM evidence WHERE {ending_after(since_us)})
             JOIN (
                 SELECT finding_id, tag, epoch_us(started) AS first, length
                 FROM findings JOIN (

@@ -15,7 +15,7 @@ from pipeline.report import attention, wording
 from pipeline.report.episodes import close_ups, timeline, weightiest_episodes
 from pipeline.report.page import render
 from pipeline.report.series import Buckets, Drawing, bucket_width, lines
-from pipeline.report.window_grid import window_grid
+from pipeline.report.window_grid import ending_after, window_grid
 from pipeline.store.alerts import latest_incidents
 from pipeline.store.giving_way import read_alone
 from pipeline.store.migrations import format_of
@@ -52,12 +52,12 @@ def _sensors(db: DuckDBPyConnection, record: RunRecord, plant: Plant) -> tuple[_
     episodes = weightiest_episodes(db, record.end_us)
     listed = episodes[:_ROWS_LISTED]
     tags = list(dict.fromkeys(tag for bank in record.banks[::-1] for tag in bank.sensors))
-    has_readings = format_of(db) >= 2
-    grid = window_grid(db, tags, record.period_us, ("reported", "expected") * has_readings)
+    readings = ("reported", "expected") if format_of(db) >= 2 else ()
+    grid = window_grid(db, tags, record.period_us, readings, record.first_us)
     notable = [sensor.tag for sensor in sensors if sensor.needs_attention]
     notable += [episode.tag for episode in episodes]
     details = {
-        "closeUps": close_ups(db, listed if grid.is_thinned else ()),
+        "closeUps": close_ups(db, listed if grid.is_thinned else (), record.first_us),
         "angles": [tag for tag in plant.sensors if is_angle(plant, tag)],
     }
     drawings = {
@@ -108,6 +108,8 @@ def _facts(db: DuckDBPyConnection, record: RunRecord) -> _Context:
         SELECT incident_id, mode(status), mode(basis), mode(suspects[1]) FROM windows
         WHERE incident_id >= {incidents[0].incident_id if incidents else 1:d} GROUP BY 1""")
     latest = rows("SELECT status, isolated FROM windows ORDER BY window_end DESC LIMIT 1")
+    [(found_us,)] = rows("SELECT epoch_us(min(started)) FROM findings")  # which outlive pruning
+    first_us = min(record.first_us, found_us or record.first_us)
     path = str(record.path.absolute())
     return {
         "record": record,
@@ -115,13 +117,13 @@ def _facts(db: DuckDBPyConnection, record: RunRecord) -> _Context:
         "database": path,
         "quoted": shlex.quote(path),
         "written_us": now_us() // 10**6 * 10**6,
-        "range_ms": (record.first_us / 1000, record.end_us / 1000),
+        "first_us": first_us,
+        "range_ms": (first_us / 1000, record.end_us / 1000),
         "period_ms": record.period_us / 1000,
-        "kept_from_us": rows("SELECT epoch_us(min(window_start)) FROM _store.windows")[0][0],
         "latest": latest[0] if latest else None,
-        "durations": rows("""
+        "durations": rows(f"""
             SELECT status, sum(epoch_us(window_end) - epoch_us(window_start)) FROM windows
-            GROUP BY 1 ORDER BY 2 DESC, 1"""),
+            WHERE {ending_after(record.first_us)} GROUP BY 1 ORDER BY 2 DESC, 1"""),
         "incidents": incidents[::-1],
         "details": {incident: rest for incident, *rest in details},
         "actions": record.actions[::-1][:_ROWS_LISTED],

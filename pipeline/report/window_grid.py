@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from estimator.arrays import Floats
 from estimator.samples import Status
+from pipeline.replay.record import EARLIEST
 from pipeline.report.series import BUCKETS, OFF_SCALE, Drawing, bucket_width, floor_sql, shortened
 from pipeline.store.tag_sets import names_sql
 
@@ -53,10 +54,15 @@ class WindowGrid:
 
 
 def window_grid(
-    db: DuckDBPyConnection, sensors: Sequence[str], period_us: int, beside: Sequence[str] = ()
+    db: DuckDBPyConnection,
+    sensors: Sequence[str],
+    period_us: int,
+    beside: Sequence[str] = (),
+    since_us: int = EARLIEST,
 ) -> WindowGrid:
     """`beside` names the columns of `evidence` that are wanted with the evidence itself."""
-    with_rows = f"FROM _store.windows WHERE status <> {Status.NO_DATA:d}"
+    kept = ending_after(since_us)
+    with_rows = f"FROM _store.windows WHERE status <> {Status.NO_DATA:d} AND {kept}"
     [(longest,)] = db.execute(
         f"SELECT max(epoch_us(window_end) - epoch_us(window_start)) {with_rows}"
     ).fetchall()
@@ -82,7 +88,8 @@ def window_grid(
     found = db.execute(f"""
         SELECT list_position({names_sql(sensors)}, tag) - 1 AS sensor, * EXCLUDE (tag) FROM (
             SELECT tag, {floor_sql(width)} AS bucket, {worst_window_sql(beside)}
-            FROM (SELECT *, epoch_us(window_start) AS us FROM evidence) GROUP BY 1, 2
+            FROM (SELECT *, epoch_us(window_start) AS us FROM evidence WHERE {kept})
+            GROUP BY 1, 2
         ) WHERE sensor IS NOT NULL""").fetchnumpy()
     places = (
         found["sensor"],
@@ -92,6 +99,11 @@ def window_grid(
     for name, cells in columns.items():
         cells[places] = np.ma.filled(found[name], np.nan).clip(-OFF_SCALE, OFF_SCALE)
     return WindowGrid(edges, statuses, list(sensors), columns, width > window)
+
+
+def ending_after(since_us: int) -> str:
+    """An SQL condition on windows. Pruning leaves a few stray ones before its time."""
+    return f"window_end > make_timestamptz({since_us:d})"
 
 
 def worst_window_sql(beside: Sequence[str]) -> str:

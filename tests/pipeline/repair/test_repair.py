@@ -8,9 +8,11 @@ import pytest
 
 from estimator.errors import InputError
 from pipeline.files.bank_file import write_bank
+from pipeline.operator.pruning import prune
 from pipeline.repair.repairing import repair
+from pipeline.run.request import Watcher
 from tests.pipeline.replay.scene import END, ONSET, altered, at, biased, honest, stored
-from tests.pipeline.run.site import BANK, ROWS, TAGS
+from tests.pipeline.run.site import BANK, PERIOD, ROWS, TAGS
 
 
 def repaired(site, **request):
@@ -75,6 +77,12 @@ def test_a_range_is_a_part_of_the_whole_across_checkpoints_and_banks(
     part = repaired(site, from_us=at(777), to_us=at(1234))
     assert part.equals(whole[777:1234].reset_index(drop=True))
     assert list(repaired(site, from_us=at(500), to_us=at(637))) == ["time", *TAGS]
+
+
+def test_a_lie_that_began_in_the_pruned_time_is_repaired_from_there(site):
+    stored(site, biased(237, 651))
+    prune(site.db, 1000 * PERIOD, (), Watcher())
+    assert rows_replaced(repaired(site), "y3") == [*range(651 - 500)]
 
 
 def test_it_overwrites_nothing_that_it_reads(site):

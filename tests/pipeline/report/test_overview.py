@@ -1,4 +1,5 @@
 import html
+import json
 import re
 import subprocess
 import sys
@@ -6,8 +7,10 @@ import sys
 import numpy as np
 
 from pipeline.operator.acting import shelve
+from pipeline.operator.pruning import prune
 from pipeline.report import overview
-from tests.pipeline.replay.scene import biased, stored
+from pipeline.run.request import Watcher
+from tests.pipeline.replay.scene import at, biased, stored
 from tests.pipeline.run.site import BANK, PERIOD, ROWS
 
 
@@ -30,6 +33,16 @@ def test_it_opens_with_the_sensors_that_need_attention(site):
     assert re.match(r"y3 has read [34]\S* too high since .*:15:00 UTC; y4 implies ", accused)
     assert re.match(r"y1 has had no reading since .*:15:30 UTC", missing)
     assert re.match(r"y2 is shelved until .*:16:50 UTC, by .*: <b>rewiring</b>", shelved)
+
+
+def test_a_pruned_database_shows_its_old_findings_but_none_of_the_stray_windows(site):
+    stored(site, biased(237, 451))
+    prune(site.db, 1000 * PERIOD, (), Watcher())
+    assert opening(site) == ["No sensor needs attention"]
+    page = (site.folder / "overview.html").read_text()
+    drawings = json.loads(re.search(r'id="drawings">(.*?)</script>', page)[1])
+    assert [bar["from"] for bar in drawings["timeline"]["bars"]] == [at(200) / 1000]
+    assert drawings["evidence"]["status"] == ["clear"] * 10
 
 
 def test_it_gives_way_to_a_run(site, monkeypatch):
