@@ -28,7 +28,7 @@ def metrics(site, notify, receiver, truetag):
     return [result.out for result in results]
 
 
-def test_the_metrics_say_how_things_stand(metrics):
+def test_the_metrics_say_how_things_stand_as_promtool_wants(metrics):
     plant, fleet = metrics
     values = dict(line.rsplit(" ", 1) for line in plant.splitlines() if line[0] != "#")
     states = [name for name, value in values.items() if "_state" in name and value == "1"]
@@ -41,9 +41,7 @@ def test_the_metrics_say_how_things_stand(metrics):
     assert age == pytest.approx((now_us() - TIME[599]) / 1e6, abs=60)
     assert [value for name, value in values.items() if "undelivered" in name] == ["1"]
     assert 'truetag_up{plant="lost"} 0' in fleet
-
-
-@pytest.mark.skipif(not shutil.which("promtool"), reason="install prometheus, for promtool")
-def test_promtool_accepts_them(metrics):
+    if not shutil.which("promtool"):
+        pytest.skip("install prometheus, for promtool")
     for text in metrics:
         subprocess.run(["promtool", "check", "metrics"], input=text.encode(), check=True)

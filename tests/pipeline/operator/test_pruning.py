@@ -70,7 +70,7 @@ def test_what_was_found_is_kept_and_the_old_logs_are_no_longer_needed(whole, tru
         (whole.logs / f"{name}.parquet").unlink()
     verified = truetag("verify", whole.db)
     assert f"Pruned:    before {spell_time(at(1100))}" in verified.out, verified.err
-    assert truetag("report", whole.db, "-o", whole.folder / "overview.html").code == 0
+    assert truetag("repair", whole.db, "-o", whole.folder / "repaired.parquet").code == 0
 
     assert "900 samples" in prune(truetag, whole, 2000).out
     assert "Nothing was pruned" in prune(truetag, whole, 2000).out
