@@ -1,0 +1,81 @@
+"""Who is to blame when a tag and its witnesses disagree."""
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.detectors.learned.compiled import compiled
+from estimator.detectors.learned.episodes import suspect
+from estimator.detectors.learned.evidence import examine
+from estimator.detectors.learned.settings import NOBODY, Settings
+from estimator.detectors.learned.state import Kind, Standing, State
+
+
+@compiled
+def screen(settings: Settings, state: State, work: Floats) -> None:
+    """Stop hearing the most suspicious sensor, examine the others again, and repeat.
+
+    A fault in the shape of a tag's own readings comes first, since no witness can cause it.
+    """
+    rule, count = settings.rule, len(settings.role)
+    while True:
+        worst, rank = NOBODY, (False, 0.0)
+        for i in range(settings.inputs, count):
+            tag, fit = state.tags[i], state.fits[i]
+            if not tag.usable:
+                continue
+            level = max(tag.above + fit.level, tag.below - fit.level) - 1
+            noise = tag.noisy + min(fit.noise, rule.strongest - 1) - 1
+            shape = max(fit.jump, fit.stuck, fit.noise * (noise >= rule.suspicion * rule.noise_sum))
+            if shape >= 1 or level >= rule.suspicion * rule.level_sum:
+                mine = (True, shape) if shape >= 1 else (False, fit.offset + abs(fit.level))
+                if mine > rank:
+                    worst, rank = i, mine
+        if worst == NOBODY:
+            return
+        if not rank[0]:
+            rival, lead = _cross_examine(settings, state, worst, work)
+            worst = rival if lead < 0 else worst
+        suspect(state, worst)
+        examine(settings, state, 0, count, True, work)
+
+
+@compiled
+def review(settings: Settings, state: State, i: int, work: Floats) -> None:
+    """Ask of an accused sensor whether one witness could be the liar instead."""
+    episode, margin = state.episodes[i], settings.rule.margin
+    if episode.leap != 0 or episode.kind == Kind.STUCK or episode.kind == Kind.NOISE:
+        episode.rival = NOBODY
+    elif state.fits[i].offset >= 1:
+        rival, lead = _cross_examine(settings, state, i, work)
+        # A wider margin to leave `ambiguous` than to enter it, so that the verdict does not flap.
+        clear = margin if episode.rival == NOBODY else 3 * margin
+        episode.rival = rival if lead < clear else NOBODY
+        if lead < -clear:
+            suspect(state, rival)
+            episode.standing, episode.fresh = Standing.SUSPECT.value, False
+            state.tags[i].above = state.tags[i].below = 0.0
+
+
+@compiled
+def _cross_examine(settings: Settings, state: State, i: int, work: Floats) -> tuple[int, float]:
+    """The witness j that could best be the liar instead of i, and by how much i leads it:
+
+        lead = e(i without j)² − e(j without i)²,
+
+    where e is the evidence of an offset. For normal errors that is proportional to the log
+    likelihood ratio of "i lies" to "j lies". It is infinite if no witness gives i an alibi.
+    """
+    rival, lead, spare = NOBODY, np.inf, len(settings.role)
+    trial = state.fits[spare]
+    for j in settings.witnesses[i]:
+        if not (settings.inputs <= j < spare and state.tags[j].usable):
+            continue
+        trial.tag, trial.left_out, trial.heard = i, j, NOBODY
+        examine(settings, state, spare, spare + 1, False, work)
+        against_i = trial.offset
+        if against_i < settings.rule.alibi * min(state.fits[i].offset, 1.0):
+            trial.tag, trial.left_out, trial.heard = j, i, NOBODY
+            examine(settings, state, spare, spare + 1, False, work)
+            if against_i**2 - trial.offset**2 < lead:
+                rival, lead = j, against_i**2 - trial.offset**2
+    return rival, lead

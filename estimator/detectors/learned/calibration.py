@@ -1,0 +1,140 @@
+"""Set the alarm levels from errors on rows that the regressions were not fitted to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.detectors.learned.compiled import entry_point
+from estimator.detectors.learned.record import mean_before
+from estimator.detectors.learned.rehearsal import Fold, quantiles, rehearse
+from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.settings import JUMP, LEVEL, NOISE, SHOCK, STUCK, TESTS, Settings
+from estimator.detectors.learned.state import Records, Standing
+from estimator.detectors.learned.steps import Steps
+
+NEVER = 1e30  # an alarm level that is never reached
+
+
+class Margin(NamedTuple):
+    """limit = factor · typical · (record / typical) ** power, for a record no less than `least`.
+
+    A tag's record is the lowest limit at which the clean log raises no alarm. It rests on one or
+    two events, so a power below 1 draws it towards what is typical of other plants.
+    """
+
+    factor: float
+    typical: float
+    power: float
+    least: float
+
+    def limit(self, record: float) -> float:
+        return self.factor * self.typical * (max(record, self.least) / self.typical) ** self.power
+
+
+# Tuned on the measured logs that docs/learned-tests.md lists.
+_MARGINS = {
+    LEVEL: Margin(1.2, 2.6, 0.25, 1.0),
+    JUMP: Margin(1.8, 8.0, 1.3, 4.0),
+    NOISE: Margin(1.3, 1.15, 0.6, 0.8),
+    STUCK: Margin(1.5, 1.0, 1.0, 4.0),
+    SHOCK: Margin(1.8, 1.0, 1.0, 3.3),
+}
+_SMALL_PLANT, _GROWTH = 20, 0.3  # each sensor more is a further chance of a false alarm
+_LIGHT_TAILS, _TAIL_POWER = 3.5, 2.0  # 99.9th percentile over 90th; 2 for normal errors
+_UPSET_MARGIN, _LEAST_UPSET = 1.3, 25.0  # over the clean log's misfit; in z² over all sensors
+_GROSS = 3.0  # times the typical limit, for a fault in the clean log
+
+
+def faulty_steps(settings: Settings, steps: Steps) -> Flags:
+    """(steps, tags): where a tag of the clean log is grossly off, noisy or stuck."""
+    whole = [Fold(settings.covariance, steps)]
+    limits = np.full(settings.limits.shape, NEVER)
+    for test in (LEVEL, NOISE):
+        limits[:, test] = _GROSS * _MARGINS[test].typical
+    for i, exposure in enumerate(rehearse(settings, whole).trace["exposure"].T):
+        limits[i, STUCK] = _GROSS * _MARGINS[STUCK].limit(_longest_run(exposure))
+    standing = rehearse(settings._replace(limits=limits, shift_after=0), whole).trace["standing"]
+    # An episode is left out from its first suspicion.
+    faulty = standing == Standing.ACCUSED
+    for step in range(len(faulty) - 2, -1, -1):
+        faulty[step] |= faulty[step + 1] & (standing[step] == Standing.SUSPECT)
+    return faulty
+
+
+def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Settings:
+    """The settings, which had no alarm levels, with them."""
+    rule, sensors = settings.rule, len(settings.role) - settings.inputs
+    trace, _, state = rehearse(settings, folds)
+    limits, tails = settings.limits.copy(), []
+    for i in range(settings.inputs, len(limits)):
+        records, tail = _records(trace[:, i].copy(), rule)
+        limits[i] = [_MARGINS[test].limit(records[test]) for test in range(TESTS)]
+        tails.append(tail)
+    del trace
+
+    # A plant whose errors have heavy tails will outdo its clean log, and by far.
+    (tail,) = quantiles(np.array(tails), 0.5)
+    untidiness = max(tail / _LIGHT_TAILS, 1) ** _TAIL_POWER
+    limits[:, :SHOCK] *= 1 + _GROWTH * np.log(max(sensors / _SMALL_PLANT, 1))
+    limits[:, SHOCK] *= untidiness
+    settings = settings._replace(limits=limits / sensitivity)
+
+    misfit = rehearse(settings, folds).trace["misfit"][:, -1]
+    usual, high = quantiles(misfit, 0.5, 0.98, default=1.0)
+    excess = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors)
+    return settings._replace(
+        usual_misfit=usual,
+        upset_misfit=usual + untidiness * excess / sensitivity,
+        baseline=state.tags["baseline"][:-1].copy(),
+        last_step=int(state.plant["last_step"][0]),
+    )
+
+
+def _records(trace: Records, rule: Rule) -> tuple[dict[int, float], float]:
+    """One tag's record in each test, and the weight of its innovations' tail, or NaN."""
+    level = (trace["residual"] / trace["level_unit"]).astype(float)
+    noise = (trace["zigzag"] / trace["innovation_unit"]).astype(float)
+    shocks = np.abs(trace["innovation"]) / trace["innovation_spread"]
+    usual, rare, worst = quantiles(shocks, 0.9, 0.999, 1)
+    records = {
+        LEVEL: _lowest_quiet_limit(level, rule.strongest, rule.level_sum),
+        JUMP: _largest_jumps(trace, rule),
+        NOISE: _lowest_quiet_limit(noise, rule.noise_cap, rule.noise_sum),
+        STUCK: _longest_run(trace["exposure"]),
+        SHOCK: max(rare, worst / 1.6),
+    }
+    return records, rare / usual if usual > 0.3 else np.nan  # else it mostly stands still
+
+
+@entry_point
+def _lowest_quiet_limit(z: Floats, strongest: float, full: float) -> float:
+    """By bisection, the lowest limit at which the cumulative sums of z / limit stay below full."""
+    low, high = 0.2, 200.0
+    for _ in range(10):
+        limit, above, below = np.sqrt(low * high), 0.0, 0.0
+        for value in z:
+            if not np.isnan(value) and max(above, below) < full:
+                evidence = min(max(value / limit, -strongest), strongest)
+                above, below = max(above + evidence - 1, 0.0), max(below - evidence - 1, 0.0)
+        low, high = (low, limit) if max(above, below) < full else (limit, high)
+    return high
+
+
+def _largest_jumps(trace: Records, rule: Rule) -> float:
+    """The geometric mean of the two largest jumps that were abrupt, and stayed."""
+    size, residual = np.abs(trace["innovation"]), trace["residual"]
+    abrupt = size > rule.abruptness * mean_before(np.nan_to_num(size), rule.fast)
+    at = np.flatnonzero(abrupt[: -rule.jump_time])
+    moved = residual[at[:, None] + np.arange(1, rule.jump_time)] - residual[at, None]
+    at = at[(np.abs(moved) < size[at, None] / 2).all(axis=1)]
+    jumps = np.append(size[at] / trace["innovation_unit"][at], [_MARGINS[JUMP].least] * 2)
+    return float(np.sqrt(np.sort(jumps)[-2:].prod()))
+
+
+def _longest_run(exposure: Floats) -> float:
+    """The exposure of one run in ten thousand, by an exponential tail. A stuck run counts once."""
+    exposure = exposure[~np.isnan(exposure)]
+    ends = (np.append(exposure[1:], 0) < exposure) | (exposure == 0)
+    high, rare = quantiles(np.sort(exposure[ends])[:-1], 0.99, 0.999)
+    return 2 * rare - high

@@ -1,0 +1,109 @@
+"""A sensor's way from trusted to suspect to accused, and back: all of its hysteresis."""
+
+from estimator.detectors.learned.compiled import compiled
+from estimator.detectors.learned.kinds import classify, is_steady
+from estimator.detectors.learned.settings import FAST, JUMP, NOBODY, NOW, SIGNALS, SLOW, Settings
+from estimator.detectors.learned.state import Kind, Standing, State
+
+
+@compiled
+def suspect(state: State, i: int) -> None:
+    episode = state.episodes[i]
+    episode.standing, episode.kind, episode.rival = Standing.SUSPECT.value, Kind.NONE.value, NOBODY
+    episode.age = episode.named = episode.returned = 0
+    episode.quiet = episode.jump = episode.leap = episode.weight = 0.0
+    state.tags[i].usable = False
+
+
+@compiled
+def follow(settings: Settings, state: State, i: int) -> None:
+    """One step of a sensor that is not trusted."""
+    rule, tag, fit, episode = settings.rule, state.tags[i], state.fits[i], state.episodes[i]
+    if tag.present:
+        episode.age += 1
+        _follow_jump(settings, state, i)
+        level = abs(fit.level) if episode.standing == Standing.ACCUSED else max(abs(fit.level), 1.0)
+        wrong = episode.jump != 0 or max(level, fit.noise, fit.stuck) >= rule.release
+        classify(settings, state, i, wrong)
+        if wrong:
+            episode.quiet = max(episode.quiet - 2, 0.0)
+        else:  # a stuck sensor is right now and then, by chance
+            episode.quiet += 0.25 if episode.kind == Kind.STUCK and tag.run else 1.0
+    else:
+        episode.quiet += 0.25
+
+    if episode.standing == Standing.SUSPECT:
+        sums = max(max(tag.above, tag.below) / rule.level_sum, tag.noisy / rule.noise_sum)
+        stayed = episode.jump != 0 and episode.jump_age >= rule.jump_time
+        wild = episode.kind == Kind.OTHER
+        if sums >= 1 or stayed or wild or (fit.stuck >= 1 and episode.age >= rule.settling):
+            episode.standing, episode.fresh = Standing.ACCUSED.value, True
+            episode.leap, episode.quiet = episode.jump, 0.0
+        elif (sums == 0 and episode.jump == 0 and fit.stuck < 1) or episode.quiet >= rule.patience:
+            _release(settings, state, i)
+    if episode.standing == Standing.ACCUSED:
+        patience = min(rule.patience + rule.patience_per_step * episode.age, rule.most_patience)
+        undone = abs(episode.mean + tag.shift) < abs(tag.shift) / 2
+        if (undone or 0 < settings.shift_after <= episode.named) and is_steady(settings, state, i):
+            _shift(state, i, undone)
+            _release(settings, state, i)
+        elif episode.quiet >= patience + rule.jump_patience * (episode.leap != 0):
+            _release(settings, state, i)
+
+
+@compiled
+def _follow_jump(settings: Settings, state: State, i: int) -> None:
+    """A jump counts for as long as the residual stays where it landed."""
+    rule, fit, episode = settings.rule, state.fits[i], state.episodes[i]
+    now, size = state.residual[i, NOW], abs(fit.innovation)
+    if episode.jump != 0:
+        episode.jump_age += 1
+        share = (now - episode.before) / episode.jump
+        stays = (
+            abs(share - 1) < 0.5 if episode.jump_age < rule.jump_time else share > rule.jump_fades
+        )
+        if not stays or now / episode.jump < rule.jump_fades:
+            episode.jump = 0.0
+    if episode.standing == Standing.SUSPECT:
+        if episode.jump == 0 and fit.jump >= 1:
+            episode.jump, episode.before, episode.jump_age = fit.innovation, now - fit.innovation, 0
+    elif size > max(settings.limits[i, JUMP] * fit.innovation_unit, fit.allowed_jump / 2) / 2:
+        homewards = abs(now) < abs(now - fit.innovation) / 2 and size > rule.jump_fades * abs(
+            episode.leap
+        )
+        if homewards or (episode.leap != 0 and size > abs(episode.leap) / 2):
+            episode.jump = episode.leap = 0.0
+            episode.returned = True
+
+
+@compiled
+def _shift(state: State, i: int, undone: bool) -> None:
+    """Take the episode's offset into the baseline. It may be the end of an earlier shift."""
+    tag, episode = state.tags[i], state.episodes[i]
+    tag.shift = 0.0 if undone else tag.shift + episode.mean
+    tag.baseline += episode.mean
+    for signal in range(SIGNALS):
+        state.signals[i, signal] -= episode.mean
+        state.residual[i, signal] -= episode.mean
+    episode.returned, episode.fresh = True, False
+
+
+@compiled
+def _release(settings: Settings, state: State, i: int) -> None:
+    """Trust the sensor again, and take what is left of the episode out of its means."""
+    rule, tag, fit, episode = settings.rule, state.tags[i], state.fits[i], state.episodes[i]
+    residual = state.residual[i]
+    for signal, spread in ((SLOW, fit.slow_spread), (FAST, fit.fast_spread)):
+        most = max(abs(residual[NOW]) * spread / fit.spread, spread)
+        excess = residual[signal] - min(max(residual[signal], -most), most)
+        state.signals[i, signal] -= excess
+        residual[signal] -= excess
+    if episode.standing == Standing.ACCUSED:
+        tag.settled, tag.unrest = 0, 1.0
+        if episode.returned or episode.kind == Kind.STUCK or episode.noisy_share > rule.plain_noise:
+            tag.pending_steps = 0.0
+            state.pending[i].fill(0.0)
+        else:
+            tag.caution = min(tag.caution * (1 + rule.lesson), rule.most_caution)
+    tag.above = tag.below = tag.noisy = 0.0
+    episode.standing = Standing.TRUSTED.value

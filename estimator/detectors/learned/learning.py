@@ -1,0 +1,177 @@
+"""Learn a plant's detector from a clean log, taking the log as it is."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, Ints
+from estimator.detectors.learned.calibration import NEVER, calibrate, faulty_steps
+from estimator.detectors.learned.protection import share_explained, smallest_bias
+from estimator.detectors.learned.record import CleanSteps, centre_and_scale, clean_steps
+from estimator.detectors.learned.rehearsal import folds_of, rehearse
+from estimator.detectors.learned.relations import with_relations
+from estimator.detectors.learned.report import Report, Stretch, TagReport
+from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.settings import SIGNALS, TESTS, Role, Settings
+from estimator.detectors.learned.structure import Structure, TagStructure, witness_table
+from estimator.detectors.learned.survey import default_errors, role_of, shutdowns, wild_readings
+from estimator.detectors.learned.witnesses import choose_witnesses, find_copies
+from estimator.errors import InputError
+
+FEWEST_ROWS = 100
+_SHIFT_STEPS, _SHIFT_DAYS = 300, 10 / 24  # longer than a working shift, so that somebody sees it
+_FEWEST_FROZEN_STEPS = 5
+_DAYS_IN_A_MONTH = 30
+
+
+class Learnt(NamedTuple):
+    structure: Structure
+    settings: Settings
+    report: Report
+    index: Ints  # the clean log,
+    values: Floats  # with NaN for all that was left out
+
+
+def learn(
+    chunks: Iterable[tuple[Ints, Floats]],
+    *,
+    inputs: int,
+    window: int,
+    period_us: int,
+    tolerance: Floats | None = None,
+    sensitivity: float = 1.0,
+    shifting: bool = True,
+    structure: Structure | None = None,
+    rule: Rule | None = None,
+) -> Learnt:
+    """Each chunk is (index, values), as for `assess`.
+
+    `tolerance` has an entry for each sensor, with NaN or 0 for the default. It is ignored if a
+    `structure` is given. `sensitivity` divides every alarm level: above 1 is sharper and less
+    quiet. Learning again with the structure that was returned gives the same result.
+    """
+    index, raw = _joined(chunks)
+    rule = rule or Rule()
+    wild = np.array([wild_readings(readings) for readings in raw])
+    values = np.where(wild, np.nan, raw)
+    role = np.array(
+        [t.role for t in structure] if structure else [role_of(v) for v in values], np.int64
+    )
+    if len(role) != len(values) or not 0 <= inputs < len(role) or not 0 < sensitivity < np.inf:
+        raise InputError("learning needs a sensor, a role for each tag, and a positive sensitivity")
+    stopped = shutdowns(values, role)
+    values[:, stopped] = np.nan
+    usable = int(np.isfinite(values[inputs:]).any(axis=0).sum())
+    if usable < FEWEST_ROWS:
+        raise InputError(
+            f"the log has {usable} rows with a sensor's reading, and {FEWEST_ROWS} are needed"
+        )
+
+    clean = clean_steps(index, values, role, window, period_us)
+    steps, stride = clean.steps, clean.stride
+    copies = find_copies(steps.readings, role)
+    structure = structure or _choose_structure(clean, inputs, role, tolerance, rule)
+    faulty = faulty_steps(_uncalibrated(clean, inputs, structure, rule, shifting), steps)
+    steps.readings[faulty], steps.repeated[faulty] = np.nan, False
+
+    settings = _uncalibrated(clean, inputs, structure, rule, shifting)
+    folds = folds_of(settings, steps)
+    settings = calibrate(settings, folds, sensitivity)
+    settings.check()
+
+    rehearsal = rehearse(settings, folds)
+    later, tags = rehearsal.trace[len(folds[0].steps.number) :], []
+    for i in range(len(role)):
+        codes, counts = np.unique(raw[i, wild[i]], return_counts=True)
+        values[i, np.isin(index // stride, steps.number[faulty[:, i]])] = np.nan
+        tags.append(
+            TagReport(
+                readings=int(np.isfinite(values[i]).sum()),
+                wild=int(counts.sum()),
+                wild_values=tuple(codes[np.argsort(-counts, kind="stable")[:3]].tolist()),
+                faulty=_stretches(faulty[:, i], steps.number * stride, stride),
+                copy_of=int(copies[i]) if copies[i] != i else None,
+                regulated=bool(settings.regulated[i]),
+                explained=share_explained(later[:, i]) if i >= inputs else 0.0,
+                detectable=smallest_bias(settings, i, later[:, i]) if i >= inputs else np.inf,
+            )
+        )
+    # The alarm levels were set on these same rows, so one more alarm is counted than was seen.
+    months = len(steps.number) * clean.days_per_step / _DAYS_IN_A_MONTH
+    report = Report(
+        tags=tuple(tags),
+        rows=len(index),
+        rows_used=int(np.sum(index >= steps.number[0] * stride)),
+        shutdowns=_stretches(stopped, index, 1),
+        alarms_per_month=(rehearsal.alarms + 1) / months,
+    )
+    return Learnt(structure, settings, report, index, values)
+
+
+def _joined(chunks: Iterable[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    parts = list(chunks)
+    if not parts:
+        raise InputError(f"the log has no rows, and {FEWEST_ROWS} are needed")
+    return np.concatenate([i for i, _ in parts]), np.concatenate([v for _, v in parts], axis=1)
+
+
+def _choose_structure(
+    clean: CleanSteps, inputs: int, role: Ints, tolerance: Floats | None, rule: Rule
+) -> Structure:
+    count = len(role)
+    errors = np.array([default_errors(clean.steps.readings[:, i], role[i]) for i in range(count)])
+    if tolerance is not None:
+        errors[inputs:] = np.where(tolerance[:, None] > 0, tolerance[:, None], errors[inputs:])
+    chosen = choose_witnesses(clean, inputs, role, errors[:, 1], rule)
+    return tuple(
+        TagStructure(Role(r), tuple(j for j in heard if j < count), count in heard, *pair)
+        for r, heard, pair in zip(role.tolist(), chosen, errors.tolist(), strict=True)
+    )
+
+
+def _uncalibrated(
+    clean: CleanSteps, inputs: int, structure: Structure, rule: Rule, shifting: bool
+) -> Settings:
+    """Settings with their regressions fitted, which raise no alarm."""
+    readings, witnesses, count = clean.steps.readings, witness_table(structure), len(structure)
+    role = np.array([tag.role for tag in structure], np.int64)
+    precision = np.array([tag.precision for tag in structure], float)
+    centre, scale = centre_and_scale(readings, role, precision)
+    known = np.ma.masked_invalid(readings)
+    repeats = (clean.steps.repeated | np.isnan(readings))[:, inputs:].all(axis=1)
+    repeats &= clean.steps.repeated[:, inputs:].any(axis=1)
+    # The longest may have been a frozen feed itself.
+    runs = sorted(run.end - run.start for run in _stretches(repeats, np.arange(len(repeats)), 1))
+    settings = Settings(
+        rule=rule,
+        inputs=inputs,
+        stride=clean.stride,
+        days_per_step=clean.days_per_step,
+        shift_after=max(_SHIFT_STEPS, round(_SHIFT_DAYS / clean.days_per_step)) if shifting else 0,
+        role=role,
+        witnesses=witnesses,
+        centre=centre,
+        scale=scale,
+        tolerance=np.array([tag.tolerance for tag in structure], float),
+        precision=precision,
+        rests=np.column_stack([known.min(axis=0).filled(0), known.max(axis=0).filled(0)]),
+        regulated=np.ones(count, np.int64),
+        pace=np.ones(count),
+        wander=np.zeros(count),
+        cold_error=np.zeros(count),
+        covariance=np.tile(np.eye(SIGNALS * (witnesses.shape[1] + 1)), (count, 1, 1)),
+        limits=np.full((count, TESTS), NEVER),
+        baseline=np.zeros(count),
+        last_step=0,
+        usual_misfit=1.0,
+        upset_misfit=NEVER,
+        frozen_after=max(_FEWEST_FROZEN_STEPS, 2 * max(runs[:-1], default=0)),
+    )
+    return with_relations(settings, clean.steps)
+
+
+def _stretches(flags: Flags, index: Ints, length: int) -> tuple[Stretch, ...]:
+    """The runs of flags, where each flag stands for `length` samples from its index."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return tuple(Stretch(int(index[first]), int(index[end - 1]) + length) for first, end in edges)

@@ -1,0 +1,80 @@
+"""The loop over steps and windows."""
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.detectors.learned.blame import review, screen
+from estimator.detectors.learned.compiled import compiled, entry_point
+from estimator.detectors.learned.episodes import follow
+from estimator.detectors.learned.evidence import accumulate, examine
+from estimator.detectors.learned.regression import relearn
+from estimator.detectors.learned.settings import NOBODY, NOW, Settings
+from estimator.detectors.learned.signals import note_repeats, remember, take_readings
+from estimator.detectors.learned.state import Records, Standing, State
+from estimator.detectors.learned.steps import Steps
+from estimator.detectors.learned.upset import watch_for_shock, watch_for_upset
+from estimator.detectors.learned.verdicts import Verdicts, add_to_window, close_window
+
+# What is noted of each tag at each step, on request. The names are those of the state.
+TRACE = np.dtype([
+    ("expected", "<f8"),  # in deviations, as the others are
+    ("residual", "<f4"),  # NaN if the tag was not judged
+    ("spread", "<f4"), ("level_unit", "<f4"), ("allowed", "<f4"), ("allowed_jump", "<f4"),
+    ("innovation", "<f4"),  # NaN until the tag has settled
+    ("innovation_spread", "<f4"), ("innovation_unit", "<f4"), ("zigzag", "<f4"),
+    ("exposure", "<f4"), ("misfit", "<f4"), ("shock", "<f4"), ("standing", "<i4"),
+])  # fmt: skip
+
+
+@entry_point
+def run(
+    settings: Settings, state: State, steps: Steps, verdicts: Verdicts, trace: Records, work: Floats
+) -> None:
+    """Judge the steps, and close each window after its last. `trace` may have no rows."""
+    count, windows, w = len(settings.role), len(steps.window_ends), 0
+    for step in range(len(steps.number) + 1):
+        while w < windows and steps.window_ends[w] == step:
+            close_window(settings, state, verdicts, w)
+            w += 1
+        if step == len(steps.number):
+            return
+        readings = steps.readings[step]
+        note_repeats(settings, state, readings, steps.repeated[step])
+        if state.plant[0].repeats >= settings.frozen_after:  # nothing new is known, as in a gap
+            add_to_window(settings, state, readings, False)
+            continue
+
+        take_readings(settings, state, steps.number[step], readings)
+        examine(settings, state, 0, count, False, work)
+        watch_for_shock(settings, state)
+        screen(settings, state, work)
+        accumulate(settings, state)
+        pace = watch_for_upset(settings, state)
+        add_to_window(settings, state, readings, True)
+        if len(trace):
+            _note(settings, state, trace[step])
+        for i in range(settings.inputs, count):
+            episode = state.episodes[i]
+            if episode.standing != Standing.TRUSTED:
+                new = episode.standing == Standing.SUSPECT
+                follow(settings, state, i)
+                if episode.standing == Standing.ACCUSED and (new or episode.rival != NOBODY):
+                    review(settings, state, i, work)
+        relearn(settings, state, pace, work[0])
+        remember(settings, state, pace)
+
+
+@compiled
+def _note(settings: Settings, state: State, notes: Records) -> None:
+    for i in range(len(notes)):
+        note, tag, fit, residual = notes[i], state.tags[i], state.fits[i], state.residual[i, NOW]
+        note.expected = tag.baseline - tag.shift + state.signals[i, NOW] - residual
+        note.spread, note.level_unit, note.allowed = fit.spread, fit.level_unit, fit.allowed
+        note.innovation_spread, note.innovation_unit = fit.innovation_spread, fit.innovation_unit
+        note.misfit, note.shock = state.plant[0].misfit, state.plant[0].shock
+        note.allowed_jump = fit.allowed_jump
+        note.standing = state.episodes[i].standing
+        if tag.present:
+            note.residual, note.exposure = residual, 0.0 if tag.resting else tag.exposure
+            if tag.settled >= settings.rule.settling:
+                note.innovation, note.zigzag = fit.innovation, fit.zigzag

@@ -1,0 +1,124 @@
+"""Each tag's regression on its witnesses: solving it, and keeping it up to date."""
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.detectors.learned.compiled import compiled
+from estimator.detectors.learned.settings import FAST, LAST, NOBODY, NOW, SIGNALS, SLOW, Settings
+from estimator.detectors.learned.state import State
+
+
+@compiled
+def solve(settings: Settings, state: State, row: int, work: Floats) -> None:
+    """Regress a tag on the witnesses that are heard. Leaving the others out is exact.
+
+    With x the witnesses' signals and y its own, Gaussian elimination on their covariance C gives
+
+        weights = Cxx⁻¹ Cxy,    S = Cyy − Cyx weights,
+
+    where S is the covariance of the four residuals. Three more pivots regress the present
+    residual on the earlier ones, which gives `carry` and the spread of the innovation.
+    """
+    rule, fit, k = settings.rule, state.fits[row], settings.witnesses.shape[1]
+    i, own, n = fit.tag, SIGNALS * k, SIGNALS * (k + 1)
+    taken = fit.heard | 1 << k
+    for a in range(n):
+        running, fitted = state.covariance[i, a], settings.covariance[i, a]
+        for b in range(a, n):
+            work[a, b] = running[b] + rule.fitted_share * (fitted[b] - running[b])
+        # No tag is trusted more finely than a share of its precision. That keeps C regular too.
+        j = settings.witnesses[i, a // SIGNALS] if a < own else i
+        precision = (
+            settings.precision[j] / settings.scale[j] if 0 <= j < len(settings.role) else 0.1
+        )
+        averaged = rule.slow if a % SIGNALS == SLOW else rule.fast if a % SIGNALS == FAST else 1.0
+        work[a, a] += (rule.noise_floor * precision) ** 2 / averaged + 1e-9 * work[a, a]
+    unaided = _spread_of_mean(work, own, FAST, rule.fast)
+
+    for a in range(n - 1):
+        if a == own:
+            fit.slow_spread = _spread_of_mean(work, own, SLOW, rule.slow)
+            fit.fast_spread = _spread_of_mean(work, own, FAST, rule.fast)
+            fit.spread = np.sqrt(work[own + NOW, own + NOW])
+        if taken >> a // SIGNALS & 1:
+            for b in range(a + 1, n):
+                if taken >> b // SIGNALS & 1:
+                    factor, source, target = work[a, b] / work[a, a], work[a, b:], work[b, b:]
+                    for c in range(len(target)):
+                        target[c] -= factor * source[c]
+    fit.innovation_spread = np.sqrt(work[n - 1, n - 1])
+    fit.weakness = 1 + rule.weakness * (fit.fast_spread / unaided) ** 4
+
+    carry, weights = state.carry[row], state.weights[row]
+    for a in range(LAST, -1, -1):
+        rest = work[own + a, own + NOW]
+        for b in range(a + 1, NOW):
+            rest -= work[own + a, own + b] * carry[b]
+        carry[a] = rest / work[own + a, own + a]
+    for a in range(own - 1, -1, -1):
+        for signal in range(SIGNALS):
+            weights[a, signal] = 0.0
+            if taken >> a // SIGNALS & 1:
+                rest = work[a, own + signal]
+                for b in range(a + 1, own):
+                    rest -= work[a, b] * weights[b, signal]
+                weights[a, signal] = rest / work[a, a]
+
+
+@compiled
+def _spread_of_mean(covariance: Floats, own: int, signal: int, steps: float) -> float:
+    """The standard deviation of (1 − g) signal + g NOW, with g = 1 / steps."""
+    a, b, g = own + signal, own + NOW, 1 / steps
+    return np.sqrt(
+        (1 - g) ** 2 * covariance[a, a]
+        + 2 * g * (1 - g) * covariance[a, b]
+        + g**2 * covariance[b, b]
+    )
+
+
+@compiled
+def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
+    """Gather w x xᵀ, with x the signals of a tag's witnesses and its own, and learn it later:
+
+        C ← C + (Σ w x xᵀ − C Σ w) / relearning.
+
+    The sum waits for its quarantine, and for the tag to be clear of all suspicion, so a growing
+    lie does not widen its own alarm level. A witness that is not heard enters with its
+    reconstruction and the variance of that, as in expectation–maximisation.
+    """
+    rule, k, n = settings.rule, settings.witnesses.shape[1], len(x)
+    for i in range(settings.inputs, len(settings.role)):
+        tag, fit, pending = state.tags[i], state.fits[i], state.pending[i]
+        due = (state.plant[0].steps + i) % rule.learn_every == 0 and pace > 0
+        if not (due and tag.present and (tag.usable or tag.pending_steps < 2 * rule.quarantine)):
+            continue
+        distance = max(
+            abs(fit.fast) / fit.level_unit, abs(fit.innovation) / fit.innovation_unit, rule.outlier
+        )
+        weight = pace * rule.learn_every * (rule.outlier / distance) ** 2
+        for seat in range(k + 1):
+            j = settings.witnesses[i, seat] if seat < k else i
+            for signal in range(SIGNALS):
+                a = SIGNALS * seat + signal
+                x[a] = 0.0 if j == NOBODY else state.signals[j, signal]
+                if j != NOBODY and j != i and not state.tags[j].usable:
+                    other = state.fits[j]
+                    spreads = other.slow_spread, other.fast_spread, other.spread, other.spread
+                    x[a] -= state.residual[j, signal]
+                    pending[a, a] += weight * spreads[signal] ** 2
+        for a in range(n):
+            factor, source, target = weight * x[a], x[a:], pending[a, a:]
+            for b in range(len(target)):
+                target[b] += factor * source[b]
+        tag.pending_steps += weight
+
+        unremarkable = abs(fit.slow) < rule.outlier / 2 * fit.slow_spread
+        if tag.usable and tag.pending_steps >= rule.quarantine * (1 if unremarkable else 2):
+            for a in range(n):
+                running = state.covariance[i, a]
+                for b in range(a, n):
+                    running[b] += (pending[a, b] - running[b] * tag.pending_steps) / (
+                        rule.relearning + tag.pending_steps
+                    )
+                    pending[a, b] = 0.0
+            tag.pending_steps, fit.heard = 0.0, NOBODY

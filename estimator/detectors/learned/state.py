@@ -1,0 +1,156 @@
+"""All that the detector remembers between chunks. Levels are in deviations, times in steps."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimator.arrays import Floats
+from estimator.detectors.learned.settings import NOBODY, SIGNALS, Settings
+
+Records = NDArray[Any]
+Record = Any  # one element, whose fields the compiled loops read as attributes
+
+
+class Standing(IntEnum):
+    TRUSTED = 0
+    SUSPECT = 1  # no longer a witness, but not yet an alarm
+    ACCUSED = 2
+
+
+class Kind(IntEnum):
+    NONE = 0
+    STUCK = 1
+    BIAS = 2
+    DRIFT = 3
+    NOISE = 4
+    REPLAY = 5
+    OTHER = 6
+
+
+_REAL, _WHOLE = "<f8", "<i8"  # flags are whole numbers too, so that a record has no padding
+
+PLANT = np.dtype([
+    ("steps", _WHOLE),  # judged so far
+    ("last_step", _WHOLE),  # the number of the latest of them
+    ("open_step", _WHOLE),  # the number of the step being gathered
+    ("is_open", _WHOLE),
+    ("repeats", _WHOLE),  # steps in a row in which every sensor repeated its reading
+    ("upset", _WHOLE),  # for how long; 0 if it is not
+    ("misfit", _REAL),
+    ("shock", _REAL),  # at this step; 1 is the alarm level
+    ("shaken", _REAL),  # steps for which the latest shock is still an alarm
+    ("uneasy", _REAL),  # steps for which nobody is newly named, after a sign of an upset
+    ("cold", _REAL),  # 1 when the recent past is unknown, and then falling to 0
+])  # fmt: skip
+
+GATHERING = np.dtype([
+    ("total", _REAL), ("count", _WHOLE), ("moved", _WHOLE),  # of the open step
+    ("previous", _REAL), ("previous_index", _WHOLE),  # the latest sample
+])  # fmt: skip
+
+TAG = np.dtype([
+    ("seen", _WHOLE),  # since the start or a long gap
+    ("present", _WHOLE),
+    ("absurd", _WHOLE),  # its reading is beyond anything that a process does
+    ("usable", _WHOLE),  # present and trusted, so a witness
+    ("settled", _WHOLE),  # readings in a row
+    ("baseline", _REAL),
+    ("stale", _REAL),  # 0 to 1: how much of its wander the baseline may have missed
+    ("shift", _REAL),  # an offset that is no longer an alarm; part of the baseline
+    ("caution", _REAL),  # 1 or more: widens its alarm levels
+    ("unrest", _REAL),  # its recent innovations against the usual ones
+    ("pending_steps", _REAL),  # the weight of State.pending
+    ("above", _REAL), ("below", _REAL), ("noisy", _REAL),  # the cumulative sums
+    ("innovation", _REAL), ("change", _REAL),  # at the last step
+    ("expected_change", _REAL), ("expected_zigzag", _REAL), ("calm", _REAL),  # mean size of the latest innovations
+    ("zigzag", _REAL), ("own_zigzag", _REAL),  # of the innovations, and of the readings
+    ("run", _WHOLE),  # repeated readings in a row
+    ("resting", _WHOLE),  # at a value where it may stay
+    ("lowest", _REAL), ("highest", _REAL),  # at which it has rested, in its units
+    ("forecast", _REAL), ("anchor", _REAL),  # its expected value, and that at the run's start
+    ("exposure", _REAL), ("swing", _REAL),  # how much and how far that has moved in the run
+])  # fmt: skip
+
+FIT = np.dtype([
+    ("tag", _WHOLE),
+    ("left_out", _WHOLE),  # a witness not to be heard
+    ("heard", _WHOLE),  # the witnesses it is solved for, one bit each
+    ("slow", _REAL), ("fast", _REAL), ("innovation", _REAL),  # the residual's bands
+    ("slow_spread", _REAL), ("fast_spread", _REAL),  # their usual standard deviations
+    ("innovation_spread", _REAL), ("spread", _REAL),  # and that of the residual itself
+    ("weakness", _REAL),  # widening for the share that the witnesses leave unexplained
+    ("level_unit", _REAL), ("innovation_unit", _REAL),  # the spreads as things are now
+    ("allowed", _REAL), ("allowed_jump", _REAL),  # the alarm levels
+    ("level", _REAL), ("jump", _REAL), ("noise", _REAL), ("stuck", _REAL),  # the evidence
+    ("offset", _REAL),  # the evidence in the residual's fast or slow mean
+    ("zigzag", _REAL), ("own_zigzag", _REAL),  # as in TAG, with this step
+])  # fmt: skip
+
+EPISODE = np.dtype([
+    ("standing", _WHOLE),
+    ("kind", _WHOLE),
+    ("age", _WHOLE),
+    ("rival", _WHOLE),  # a witness that may be the liar instead
+    ("fresh", _WHOLE),  # accused within the open window
+    ("named", _WHOLE),  # its age when it was last isolated
+    ("quiet", _REAL),  # steps that speak for its release
+    ("jump", _REAL),  # the size of a jump that has stayed so far, or 0
+    ("before", _REAL), ("jump_age", _WHOLE),  # the residual before that jump, and its age
+    ("leap", _REAL),  # the jump for which it was accused, until it jumps back
+    ("returned", _WHOLE),  # it has jumped back, as a sensor does and a process does not
+    ("weight", _REAL), ("mean_age", _REAL), ("mean", _REAL),  # moments of age and residual
+    ("age_variance", _REAL), ("covariance", _REAL), ("variance", _REAL),
+    ("noisy_share", _REAL),  # of its steps
+])  # fmt: skip
+
+WINDOW = np.dtype(
+    [("count", _WHOLE), ("reported", _REAL), ("expected", _REAL), ("evidence", _REAL)]
+)
+
+
+class State(NamedTuple):
+    """Where there is a row more than tags, it is the clock's, or a spare for trying things out."""
+
+    plant: Records  # (1,) of PLANT
+    gathering: Records  # (tags,) of GATHERING
+    tags: Records  # (tags + 1,) of TAG
+    fits: Records  # (tags + 1,) of FIT: each tag's regression on its usable witnesses
+    episodes: Records  # (tags,) of EPISODE
+    window: Records  # (tags,) of WINDOW
+    signals: Floats  # (tags + 1, 4)
+    residual: Floats  # (tags + 1, 4) of each signal
+    weights: Floats  # (tags + 1, 4 k, 4) from the witnesses' signals to its own
+    carry: Floats  # (tags + 1, 3) from the earlier residuals to the present one
+    covariance: Floats  # the running counterpart of Settings.covariance, upper triangle
+    pending: Floats  # the sum of products that it has yet to learn, upper triangle
+
+
+def initial_state(settings: Settings) -> State:
+    """The plant as it was on average in the clean log, an unknown time ago."""
+    count, k = settings.witnesses.shape
+    state = State(
+        plant=np.zeros(1, PLANT),
+        gathering=np.zeros(count, GATHERING),
+        tags=np.zeros(count + 1, TAG),
+        fits=np.zeros(count + 1, FIT),
+        episodes=np.zeros(count, EPISODE),
+        window=np.zeros(count, WINDOW),
+        signals=np.zeros((count + 1, SIGNALS)),
+        residual=np.zeros((count + 1, SIGNALS)),
+        weights=np.zeros((count + 1, SIGNALS * k, SIGNALS)),
+        carry=np.zeros((count + 1, SIGNALS - 1)),
+        covariance=np.triu(settings.covariance),
+        pending=np.zeros(settings.covariance.shape),
+    )
+    state.plant["misfit"], state.plant["cold"] = settings.usual_misfit, 1
+    state.plant["last_step"], state.tags["baseline"][:count] = settings.last_step, settings.baseline
+    state.gathering["previous"] = np.nan
+    state.tags["caution"] = state.tags["unrest"] = 1
+    state.tags["lowest"][:count], state.tags["highest"][:count] = settings.rests.T
+    state.tags["stale"] = 0.5
+    state.tags["usable"][count] = True
+    state.fits["tag"] = np.arange(count + 1)
+    state.fits["heard"] = state.fits["left_out"] = state.episodes["rival"] = NOBODY
+    return state
