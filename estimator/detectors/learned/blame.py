@@ -3,11 +3,12 @@
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.compiled import compiled
 from estimator.detectors.learned.episodes import suspect
 from estimator.detectors.learned.evidence import examine
 from estimator.detectors.learned.settings import NOBODY, Settings
-from estimator.detectors.learned.state import Kind, Standing, State
+from estimator.detectors.learned.state import Standing, State
+from estimator.kernel.compiler import compiled
+from estimator.samples import Kind
 
 
 @compiled

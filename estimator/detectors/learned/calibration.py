@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.detectors.learned.compiled import entry_point
+from estimator.arrays import Flags, Floats, Structs
 from estimator.detectors.learned.record import mean_before
 from estimator.detectors.learned.rehearsal import Fold, quantiles, rehearse
-from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import JUMP, LEVEL, NOISE, SHOCK, STUCK, TESTS, Settings
-from estimator.detectors.learned.state import Records, Standing
+from estimator.detectors.learned.state import Standing
 from estimator.detectors.learned.steps import Steps
+from estimator.kernel.compiler import entry_point
 
 NEVER = 1e30  # an alarm level that is never reached
 
@@ -54,7 +54,7 @@ def faulty_steps(settings: Settings, steps: Steps) -> Flags:
         limits[:, test] = _GROSS * _MARGINS[test].typical
     for i, exposure in enumerate(rehearse(settings, whole).trace["exposure"].T):
         limits[i, STUCK] = _GROSS * _MARGINS[STUCK].limit(_longest_run(exposure))
-    standing = rehearse(settings._replace(limits=limits, shift_after=0), whole).trace["standing"]
+    standing = rehearse(settings._replace(limits=limits), whole).trace["standing"]
     # An episode is left out from its first suspicion.
     faulty = standing == Standing.ACCUSED
     for step in range(len(faulty) - 2, -1, -1):
@@ -91,7 +91,7 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
     )
 
 
-def _records(trace: Records, rule: Rule) -> tuple[dict[int, float], float]:
+def _records(trace: Structs, rule: LearnedRule) -> tuple[dict[int, float], float]:
     """One tag's record in each test, and the weight of its innovations' tail, or NaN."""
     level = (trace["residual"] / trace["level_unit"]).astype(float)
     noise = (trace["zigzag"] / trace["innovation_unit"]).astype(float)
@@ -121,7 +121,7 @@ def _lowest_quiet_limit(z: Floats, strongest: float, full: float) -> float:
     return high
 
 
-def _largest_jumps(trace: Records, rule: Rule) -> float:
+def _largest_jumps(trace: Structs, rule: LearnedRule) -> float:
     """The geometric mean of the two largest jumps that were abrupt, and stayed."""
     size, residual = np.abs(trace["innovation"]), trace["residual"]
     abrupt = size > rule.abruptness * mean_before(np.nan_to_num(size), rule.fast)

@@ -1,16 +1,19 @@
 """A sensor's way from trusted to suspect to accused, and back: all of its hysteresis."""
 
-from estimator.detectors.learned.compiled import compiled
 from estimator.detectors.learned.kinds import classify, is_steady
-from estimator.detectors.learned.settings import FAST, JUMP, NOBODY, NOW, SIGNALS, SLOW, Settings
-from estimator.detectors.learned.state import Kind, Standing, State
+from estimator.detectors.learned.settings import FAST, JUMP, NOBODY, NOW, SLOW, Settings
+from estimator.detectors.learned.signals import rebase
+from estimator.detectors.learned.state import Standing, State
+from estimator.kernel.compiler import compiled
+from estimator.samples import Kind
 
 
 @compiled
 def suspect(state: State, i: int) -> None:
     episode = state.episodes[i]
     episode.standing, episode.kind, episode.rival = Standing.SUSPECT.value, Kind.NONE.value, NOBODY
-    episode.age = episode.named = episode.returned = 0
+    episode.age = episode.named = episode.returned = episode.abrupt = 0
+    episode.onset = min(state.tags[i].fine_at + 1, state.plant[0].last_step)
     episode.quiet = episode.jump = episode.leap = episode.weight = 0.0
     state.tags[i].usable = False
 
@@ -22,15 +25,22 @@ def follow(settings: Settings, state: State, i: int) -> None:
     if tag.present:
         episode.age += 1
         _follow_jump(settings, state, i)
-        level = abs(fit.level) if episode.standing == Standing.ACCUSED else max(abs(fit.level), 1.0)
+        level = (
+            min(abs(fit.level), abs(fit.fast) / fit.allowed)
+            if episode.standing == Standing.ACCUSED
+            else 1.0
+        )
         wrong = episode.jump != 0 or max(level, fit.noise, fit.stuck) >= rule.release
         classify(settings, state, i, wrong)
         if wrong:
             episode.quiet = max(episode.quiet - 2, 0.0)
         else:  # a stuck sensor is right now and then, by chance
             episode.quiet += 0.25 if episode.kind == Kind.STUCK and tag.run else 1.0
-    else:
-        episode.quiet += 0.25
+        if episode.kind == Kind.STUCK and tag.run:
+            episode.onset = min(episode.onset, state.plant[0].last_step - tag.run + 1)
+    elif tag.absent >= rule.absence:
+        episode.returned = True
+        _release(settings, state, i)
 
     if episode.standing == Standing.SUSPECT:
         sums = max(max(tag.above, tag.below) / rule.level_sum, tag.noisy / rule.noise_sum)
@@ -38,8 +48,8 @@ def follow(settings: Settings, state: State, i: int) -> None:
         wild = episode.kind == Kind.OTHER
         if sums >= 1 or stayed or wild or (fit.stuck >= 1 and episode.age >= rule.settling):
             episode.standing, episode.fresh = Standing.ACCUSED.value, True
-            episode.leap, episode.quiet = episode.jump, 0.0
-        elif (sums == 0 and episode.jump == 0 and fit.stuck < 1) or episode.quiet >= rule.patience:
+            episode.leap, episode.abrupt = episode.jump, episode.jump != 0
+        elif sums == 0 and episode.jump == 0 and fit.stuck < 1:
             _release(settings, state, i)
     if episode.standing == Standing.ACCUSED:
         patience = min(rule.patience + rule.patience_per_step * episode.age, rule.most_patience)
@@ -81,10 +91,7 @@ def _shift(state: State, i: int, undone: bool) -> None:
     """Take the episode's offset into the baseline. It may be the end of an earlier shift."""
     tag, episode = state.tags[i], state.episodes[i]
     tag.shift = 0.0 if undone else tag.shift + episode.mean
-    tag.baseline += episode.mean
-    for signal in range(SIGNALS):
-        state.signals[i, signal] -= episode.mean
-        state.residual[i, signal] -= episode.mean
+    rebase(state, i, episode.mean)
     episode.returned, episode.fresh = True, False
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.compiled import compiled
+from estimator.detectors.learned.acceptance import is_reschooling
 from estimator.detectors.learned.regression import solve
 from estimator.detectors.learned.settings import (
     FAST,
@@ -19,6 +19,7 @@ from estimator.detectors.learned.settings import (
     Settings,
 )
 from estimator.detectors.learned.state import State
+from estimator.kernel.compiler import compiled
 
 
 @compiled
@@ -51,18 +52,15 @@ def examine(
         for seat in range(seats):
             if heard >> seat & 1:
                 j = settings.witnesses[i, seat]
-                gain = 0.0
+                if settings.inputs <= j < len(settings.role):
+                    unrest += state.tags[j].unrest
+                    count += 1
                 for signal in range(SIGNALS):
                     x, weight = signals[j, signal], weights[SIGNALS * seat + signal]
                     slow += weight[SLOW] * x
                     fast += weight[FAST] * x
                     last += weight[LAST] * x
                     now += weight[NOW] * x
-                    gain += abs(weight[NOW])
-                if settings.inputs <= j < len(settings.role):
-                    gain = gain if rule.importance else 1.0
-                    unrest += gain * state.tags[j].unrest
-                    count += gain
         tag, own, residual, carry = state.tags[i], signals[i], state.residual[row], state.carry[row]
         slow, fast, last = own[SLOW] - slow, own[FAST] - fast, own[LAST] - last
         carried = carry[SLOW] * slow + carry[FAST] * fast + carry[LAST] * last
@@ -84,12 +82,7 @@ def examine(
         cold = state.plant[0].cold * settings.cold_error[i]
         usual = limits[LEVEL] * fit.weakness * fit.level_unit
         doubt = rule.doubt**2 * ((tag.stale * settings.wander[i]) ** 2 + cold**2)
-        fit.allowed = tag.caution * np.sqrt(
-            usual**2
-            + doubt
-            + tolerance**2
-            + (rule.gain_level * (own[FAST] - fast)) ** 2 * (settings.role[i] != 1)
-        )
+        fit.allowed = tag.caution * np.sqrt(usual**2 + doubt + tolerance**2)
         fit.level = now / fit.allowed
         fit.offset = max(abs(fit.fast), abs(fit.slow)) / fit.allowed
 
@@ -131,12 +124,19 @@ def accumulate(settings: Settings, state: State) -> None:
     rule = settings.rule
     for i in range(settings.inputs, len(settings.role)):
         tag, fit, signals = state.tags[i], state.fits[i], state.signals[i]
+        expected = tag.baseline + signals[NOW] - state.residual[i, NOW]
+        tag.expected = expected - tag.shift
         if not tag.present:
             continue
         level = min(max(fit.level, -rule.strongest), rule.strongest)
         tag.above = min(max(tag.above + level - 1, 0.0), rule.level_sum)
         tag.below = min(max(tag.below - level - 1, 0.0), rule.level_sum)
         tag.noisy = min(max(tag.noisy + min(fit.noise, rule.noise_cap) - 1, 0.0), rule.noise_sum)
+
+        if is_reschooling(settings, state):
+            tag.above = tag.below = tag.noisy = 0.0
+        if tag.above + tag.below + tag.noisy == 0:
+            tag.fine_at = state.plant[0].last_step
 
         size = abs(fit.innovation)
         if tag.settled >= rule.settling:
@@ -152,7 +152,6 @@ def accumulate(settings: Settings, state: State) -> None:
         tag.zigzag, tag.own_zigzag = fit.zigzag, fit.own_zigzag
         tag.innovation, tag.change = fit.innovation, signals[NOW] - signals[LAST]
 
-        expected = tag.baseline + signals[NOW] - state.residual[i, NOW]
         motion = (expected - tag.forecast) / rule.fast
         tag.forecast += motion
         if tag.run == 0:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from estimator.detectors.learned.compiled import compiled
 from estimator.detectors.learned.settings import NOW, STUCK, Role, Settings
-from estimator.detectors.learned.state import Kind, State
+from estimator.detectors.learned.state import State
+from estimator.kernel.compiler import compiled
+from estimator.samples import Kind
 
 
 @compiled
@@ -27,11 +28,15 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
     episode.variance = (1 - g) * (episode.variance + g * off * off)
     episode.noisy_share += g * ((fit.noise >= rule.release) - episode.noisy_share)
 
+    limit = settings.limits[i, STUCK]
+    flat = settings.role[i] <= Role.ANGLE and tag.run > 0 and tag.exposure >= limit
+    episode.flat_share += max(g, 1 / rule.slow) * (flat - episode.flat_share)
+
     trend = episode.covariance / np.sqrt(episode.age_variance + 1)  # the line's rms about its mean
     straying = np.sqrt(max(episode.variance - trend**2 - fit.spread**2, 0.0))
     if tag.absurd:
         kind = Kind.OTHER
-    elif settings.role[i] <= Role.ANGLE and tag.run and tag.exposure >= settings.limits[i, STUCK]:
+    elif flat or episode.flat_share > 0.5:
         kind = Kind.STUCK
     elif episode.noisy_share > 0.5:
         kind = Kind.NOISE
@@ -39,7 +44,7 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
         episode.mean
     ):
         kind = Kind.REPLAY
-    elif episode.jump == 0 and trend * np.sign(episode.mean) > 0.08 * abs(episode.mean):
+    elif not episode.abrupt and trend * np.sign(episode.mean) > 0.08 * abs(episode.mean):
         kind = Kind.DRIFT
     else:
         kind = Kind.BIAS

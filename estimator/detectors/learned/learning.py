@@ -1,6 +1,6 @@
 """Learn a plant's detector from a clean log, taking the log as it is."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +12,21 @@ from estimator.detectors.learned.record import CleanSteps, centre_and_scale, cle
 from estimator.detectors.learned.rehearsal import folds_of, rehearse
 from estimator.detectors.learned.relations import with_relations
 from estimator.detectors.learned.report import Report, Stretch, TagReport
-from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import SIGNALS, TESTS, Role, Settings
 from estimator.detectors.learned.structure import Structure, TagStructure, witness_table
-from estimator.detectors.learned.survey import default_errors, role_of, shutdowns, wild_readings
+from estimator.detectors.learned.survey import (
+    role_of,
+    shutdowns,
+    tolerance_and_precision,
+    wild_readings,
+)
 from estimator.detectors.learned.witnesses import choose_witnesses, find_copies
 from estimator.errors import InputError
+from estimator.samples import Chunk
 
 FEWEST_ROWS = 100
-_SHIFT_STEPS, _SHIFT_DAYS = 300, 10 / 24  # longer than a working shift, so that somebody sees it
+_SHIFT_SAMPLES, _SHIFT_US = 300, 10 * 3_600_000_000
 _FEWEST_FROZEN_STEPS = 5
 _DAYS_IN_A_MONTH = 30
 
@@ -29,30 +35,29 @@ class Learnt(NamedTuple):
     structure: Structure
     settings: Settings
     report: Report
-    index: Ints  # the clean log,
-    values: Floats  # with NaN for all that was left out
+    cleaned: Chunk  # the clean log, with NaN for all that was left out
 
 
 def learn(
-    chunks: Iterable[tuple[Ints, Floats]],
+    chunks: Sequence[Chunk],
     *,
     inputs: int,
     window: int,
     period_us: int,
     tolerance: Floats | None = None,
     sensitivity: float = 1.0,
-    shifting: bool = True,
+    shift_after: int | None = None,
     structure: Structure | None = None,
-    rule: Rule | None = None,
+    rule: LearnedRule | None = None,
 ) -> Learnt:
-    """Each chunk is (index, values), as for `assess`.
+    """Learning again with the structure that was returned gives the same result.
 
     `tolerance` has an entry for each sensor, with NaN or 0 for the default. It is ignored if a
     `structure` is given. `sensitivity` divides every alarm level: above 1 is sharper and less
-    quiet. Learning again with the structure that was returned gives the same result.
+    quiet. `shift_after` is in samples, with 0 for never and None for the default.
     """
     index, raw = _joined(chunks)
-    rule = rule or Rule()
+    rule = rule or LearnedRule()
     wild = np.array([wild_readings(readings) for readings in raw])
     values = np.where(wild, np.nan, raw)
     role = np.array(
@@ -72,12 +77,14 @@ def learn(
     steps, stride = clean.steps, clean.stride
     copies = find_copies(steps.readings, role)
     structure = structure or _choose_structure(clean, inputs, role, tolerance, rule)
-    faulty = faulty_steps(_uncalibrated(clean, inputs, structure, rule, shifting), steps)
+    faulty = faulty_steps(_uncalibrated(clean, inputs, structure, rule), steps)
     steps.readings[faulty], steps.repeated[faulty] = np.nan, False
 
-    settings = _uncalibrated(clean, inputs, structure, rule, shifting)
+    settings = _uncalibrated(clean, inputs, structure, rule)
     folds = folds_of(settings, steps)
     settings = calibrate(settings, folds, sensitivity)
+    samples = default_shift_after(period_us) if shift_after is None else shift_after
+    settings = settings._replace(shift_after=-(-samples // stride))
     settings.check()
 
     rehearsal = rehearse(settings, folds)
@@ -106,37 +113,42 @@ def learn(
         shutdowns=_stretches(stopped, index, 1),
         alarms_per_month=(rehearsal.alarms + 1) / months,
     )
-    return Learnt(structure, settings, report, index, values)
+    return Learnt(structure, settings, report, Chunk(index, values))
 
 
-def _joined(chunks: Iterable[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
-    parts = list(chunks)
+def default_shift_after(period_us: int) -> int:
+    """In samples: longer than a working shift, so that somebody has seen the alarm."""
+    return max(_SHIFT_SAMPLES, _SHIFT_US // period_us)
+
+
+def _joined(chunks: Sequence[Chunk]) -> tuple[Ints, Floats]:
+    parts = sorted((chunk for chunk in chunks if len(chunk.index)), key=lambda c: c.index[0])
     if not parts:
         raise InputError(f"the log has no rows, and {FEWEST_ROWS} are needed")
-    return np.concatenate([i for i, _ in parts]), np.concatenate([v for _, v in parts], axis=1)
+    return np.concatenate([c.index for c in parts]), np.hstack([c.values for c in parts])
 
 
 def _choose_structure(
-    clean: CleanSteps, inputs: int, role: Ints, tolerance: Floats | None, rule: Rule
+    clean: CleanSteps, inputs: int, role: Ints, tolerance: Floats | None, rule: LearnedRule
 ) -> Structure:
-    count = len(role)
-    errors = np.array([default_errors(clean.steps.readings[:, i], role[i]) for i in range(count)])
-    if tolerance is not None:
-        errors[inputs:] = np.where(tolerance[:, None] > 0, tolerance[:, None], errors[inputs:])
-    chosen = choose_witnesses(clean, inputs, role, errors[:, 1], rule)
+    given = np.zeros(len(role))
+    given[inputs:] = 0 if tolerance is None else tolerance
+    tolerances, precision = tolerance_and_precision(clean.steps.readings, role, given)
+    chosen = choose_witnesses(clean, inputs, role, precision, rule)
     return tuple(
-        TagStructure(Role(r), tuple(j for j in heard if j < count), count in heard, *pair)
-        for r, heard, pair in zip(role.tolist(), chosen, errors.tolist(), strict=True)
+        TagStructure(Role(r), tuple(heard), least)
+        for r, heard, least in zip(role.tolist(), chosen, tolerances.tolist(), strict=True)
     )
 
 
 def _uncalibrated(
-    clean: CleanSteps, inputs: int, structure: Structure, rule: Rule, shifting: bool
+    clean: CleanSteps, inputs: int, structure: Structure, rule: LearnedRule
 ) -> Settings:
     """Settings with their regressions fitted, which raise no alarm."""
     readings, witnesses, count = clean.steps.readings, witness_table(structure), len(structure)
     role = np.array([tag.role for tag in structure], np.int64)
-    precision = np.array([tag.precision for tag in structure], float)
+    given = np.array([tag.tolerance for tag in structure])
+    tolerance, precision = tolerance_and_precision(readings, role, given)
     centre, scale = centre_and_scale(readings, role, precision)
     known = np.ma.masked_invalid(readings)
     repeats = (clean.steps.repeated | np.isnan(readings))[:, inputs:].all(axis=1)
@@ -148,12 +160,12 @@ def _uncalibrated(
         inputs=inputs,
         stride=clean.stride,
         days_per_step=clean.days_per_step,
-        shift_after=max(_SHIFT_STEPS, round(_SHIFT_DAYS / clean.days_per_step)) if shifting else 0,
+        shift_after=0,
         role=role,
         witnesses=witnesses,
         centre=centre,
         scale=scale,
-        tolerance=np.array([tag.tolerance for tag in structure], float),
+        tolerance=tolerance,
         precision=precision,
         rests=np.column_stack([known.min(axis=0).filled(0), known.max(axis=0).filled(0)]),
         regulated=np.ones(count, np.int64),

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Structs
+from estimator.detectors.interface import Assessment
+from estimator.detectors.learned.acceptance import adopt, is_reschooling
 from estimator.detectors.learned.blame import review, screen
-from estimator.detectors.learned.compiled import compiled, entry_point
 from estimator.detectors.learned.episodes import follow
 from estimator.detectors.learned.evidence import accumulate, examine
 from estimator.detectors.learned.regression import relearn
 from estimator.detectors.learned.settings import NOBODY, NOW, Settings
 from estimator.detectors.learned.signals import note_repeats, remember, take_readings
-from estimator.detectors.learned.state import Records, Standing, State
+from estimator.detectors.learned.state import Standing, State
 from estimator.detectors.learned.steps import Steps
 from estimator.detectors.learned.upset import watch_for_shock, watch_for_upset
-from estimator.detectors.learned.verdicts import Verdicts, add_to_window, close_window
+from estimator.detectors.learned.verdicts import add_to_window, close_window
+from estimator.kernel.compiler import compiled, entry_point
 
 # What is noted of each tag at each step, on request. The names are those of the state.
 TRACE = np.dtype([
@@ -28,7 +30,12 @@ TRACE = np.dtype([
 
 @entry_point
 def run(
-    settings: Settings, state: State, steps: Steps, verdicts: Verdicts, trace: Records, work: Floats
+    settings: Settings,
+    state: State,
+    steps: Steps,
+    verdicts: Assessment,
+    trace: Structs,
+    work: Floats,
 ) -> None:
     """Judge the steps, and close each window after its last. `trace` may have no rows."""
     count, windows, w = len(settings.role), len(steps.window_ends), 0
@@ -46,11 +53,13 @@ def run(
 
         take_readings(settings, state, steps.number[step], readings)
         examine(settings, state, 0, count, False, work)
-        watch_for_shock(settings, state)
-        screen(settings, state, work)
+        judging, pace = not is_reschooling(settings, state), 1.0
+        if judging:
+            watch_for_shock(settings, state)
+            screen(settings, state, work)
+            pace = watch_for_upset(settings, state)
         accumulate(settings, state)
-        pace = watch_for_upset(settings, state)
-        add_to_window(settings, state, readings, True)
+        add_to_window(settings, state, readings, judging)
         if len(trace):
             _note(settings, state, trace[step])
         for i in range(settings.inputs, count):
@@ -60,15 +69,16 @@ def run(
                 follow(settings, state, i)
                 if episode.standing == Standing.ACCUSED and (new or episode.rival != NOBODY):
                     review(settings, state, i, work)
+        adopt(settings, state)
         relearn(settings, state, pace, work[0])
         remember(settings, state, pace)
 
 
 @compiled
-def _note(settings: Settings, state: State, notes: Records) -> None:
+def _note(settings: Settings, state: State, notes: Structs) -> None:
     for i in range(len(notes)):
         note, tag, fit, residual = notes[i], state.tags[i], state.fits[i], state.residual[i, NOW]
-        note.expected = tag.baseline - tag.shift + state.signals[i, NOW] - residual
+        note.expected = tag.expected
         note.spread, note.level_unit, note.allowed = fit.spread, fit.level_unit, fit.allowed
         note.innovation_spread, note.innovation_unit = fit.innovation_spread, fit.innovation_unit
         note.misfit, note.shock = state.plant[0].misfit, state.plant[0].shock

@@ -3,24 +3,23 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Structs
 from estimator.detectors.learned.rehearsal import quantiles
 from estimator.detectors.learned.settings import FAST, LEVEL, SIGNALS, Settings
-from estimator.detectors.learned.state import Records
 
 _PROMPTLY = 32  # steps within which a bias is to be named
 _SHARE_OF_TIMES = 0.95
 _SPARE = 1.2  # for what the baseline takes up meanwhile, and for a plant that has moved on
 
 
-def share_explained(trace: Records) -> float:
+def share_explained(trace: Structs) -> float:
     """Of one tag's variance, by its witnesses."""
     judged = trace[~np.isnan(trace["residual"])]
     variance = np.var(judged["expected"] + judged["residual"]) if len(judged) else 0.0
     return max(1 - float(np.mean(judged["residual"] ** 2) / variance), 0.0) if variance else 0.0
 
 
-def smallest_bias(settings: Settings, i: int, trace: Records) -> float:
+def smallest_bias(settings: Settings, i: int, trace: Structs) -> float:
     """In the tag's units: a sudden bias that is named promptly, 19 times in 20. Inf if none is.
 
     Had a bias b begun at some step, it would be named if it filled a cumulative sum in time,

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from estimator.arrays import Floats, Ints
-from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import Role
 from estimator.detectors.learned.signals import TURN
 from estimator.detectors.learned.state import GATHERING, PLANT
 from estimator.detectors.learned.steps import Steps, gather
+from estimator.samples import Chunk
 
 _DAY_US = 86_400_000_000
 _STEPS_IN_A_WINDOW = 10  # finer steps would add little to a verdict that waits for the window
@@ -30,7 +31,7 @@ def clean_steps(index: Ints, values: Floats, role: Ints, window: int, period_us:
     stride = max(n for n in range(1, longest + 1) if window % n == 0)
     plant, gathering = np.zeros(1, PLANT), np.zeros(len(role), GATHERING)
     gathering["previous"] = np.nan
-    steps = gather(role, stride, plant, gathering, index, values, np.array([len(index)]))
+    steps = gather(role, stride, plant, gathering, Chunk(index, values), np.array([len(index)]))
     kept = max(_MOST_READINGS // len(role), _STEPS_ALWAYS_KEPT)
     return CleanSteps(part_of(steps, slice(-kept, None)), stride, stride * period_us / _DAY_US)
 
@@ -54,7 +55,7 @@ def mean_before(x: Floats, steps: float) -> Floats:
     return lfilter([0, 1 / steps], [1, 1 / steps - 1], x, axis=0)
 
 
-def signals_of(levels: Floats, rule: Rule) -> Floats:
+def signals_of(levels: Floats, rule: LearnedRule) -> Floats:
     """SLOW, FAST, LAST and NOW along a new last axis, for levels with nothing missing."""
     x = levels - levels[: int(rule.baseline)].mean(axis=0)
     means = [x[0] + mean_before(x - x[0], steps) for steps in (rule.slow, rule.fast, 1)]

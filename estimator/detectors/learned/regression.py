@@ -3,9 +3,9 @@
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.compiled import compiled
 from estimator.detectors.learned.settings import FAST, LAST, NOBODY, NOW, SIGNALS, SLOW, Settings
 from estimator.detectors.learned.state import State
+from estimator.kernel.compiler import compiled
 
 
 @compiled
@@ -22,17 +22,7 @@ def solve(settings: Settings, state: State, row: int, work: Floats) -> None:
     rule, fit, k = settings.rule, state.fits[row], settings.witnesses.shape[1]
     i, own, n = fit.tag, SIGNALS * k, SIGNALS * (k + 1)
     taken = fit.heard | 1 << k
-    for a in range(n):
-        running, fitted = state.covariance[i, a], settings.covariance[i, a]
-        for b in range(a, n):
-            work[a, b] = running[b] + rule.fitted_share * (fitted[b] - running[b])
-        # No tag is trusted more finely than a share of its precision. That keeps C regular too.
-        j = settings.witnesses[i, a // SIGNALS] if a < own else i
-        precision = (
-            settings.precision[j] / settings.scale[j] if 0 <= j < len(settings.role) else 0.1
-        )
-        averaged = rule.slow if a % SIGNALS == SLOW else rule.fast if a % SIGNALS == FAST else 1.0
-        work[a, a] += (rule.noise_floor * precision) ** 2 / averaged + 1e-9 * work[a, a]
+    _blend(settings, state, i, work)
     unaided = _spread_of_mean(work, own, FAST, rule.fast)
 
     for a in range(n - 1):
@@ -66,6 +56,27 @@ def solve(settings: Settings, state: State, row: int, work: Floats) -> None:
 
 
 @compiled
+def _blend(settings: Settings, state: State, i: int, work: Floats) -> None:
+    """The upper triangle of C: partly as fitted, mostly as it runs, and with a floor of noise."""
+    rule, n, count = settings.rule, len(work), len(settings.role)
+    at, share = 0, 0.0 if state.plant[0].since_accept else rule.fitted_share
+    for a in range(n):
+        target, fitted, running = (
+            work[a, a:],
+            settings.covariance[i, a, a:],
+            state.covariance[i, at:],
+        )
+        for b in range(len(target)):
+            target[b] = running[b] + share * (fitted[b] - running[b])
+        at += n - a
+        # No tag is trusted more finely than a share of its precision. That keeps C regular too.
+        j = settings.witnesses[i, a // SIGNALS] if a < n - SIGNALS else i
+        fine = settings.precision[j] / settings.scale[j] if 0 <= j < count else 0.1
+        averaged = rule.slow if a % SIGNALS == SLOW else rule.fast if a % SIGNALS == FAST else 1.0
+        work[a, a] += (rule.noise_floor * fine) ** 2 / averaged + 1e-7
+
+
+@compiled
 def _spread_of_mean(covariance: Floats, own: int, signal: int, steps: float) -> float:
     """The standard deviation of (1 − g) signal + g NOW, with g = 1 / steps."""
     a, b, g = own + signal, own + NOW, 1 / steps
@@ -87,6 +98,10 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
     reconstruction and the variance of that, as in expectation–maximisation.
     """
     rule, k, n = settings.rule, settings.witnesses.shape[1], len(x)
+    # What was known before the whole plant was accepted anew counts for next to nothing.
+    since = state.plant[0].since_accept
+    memory = min(rule.relearning, since) if since else rule.relearning
+    quarantine = min(rule.quarantine, memory / 2)
     for i in range(settings.inputs, len(settings.role)):
         tag, fit, pending = state.tags[i], state.fits[i], state.pending[i]
         due = (state.plant[0].steps + i) % rule.learn_every == 0 and pace > 0
@@ -105,20 +120,19 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
                     other = state.fits[j]
                     spreads = other.slow_spread, other.fast_spread, other.spread, other.spread
                     x[a] -= state.residual[j, signal]
-                    pending[a, a] += weight * spreads[signal] ** 2
+                    pending[a * n - a * (a - 1) // 2] += weight * spreads[signal] ** 2
+        at = 0
         for a in range(n):
-            factor, source, target = weight * x[a], x[a:], pending[a, a:]
-            for b in range(len(target)):
+            factor, source, target = weight * x[a], x[a:], pending[at:]
+            for b in range(len(source)):
                 target[b] += factor * source[b]
+            at += n - a
         tag.pending_steps += weight
 
         unremarkable = abs(fit.slow) < rule.outlier / 2 * fit.slow_spread
-        if tag.usable and tag.pending_steps >= rule.quarantine * (1 if unremarkable else 2):
-            for a in range(n):
-                running = state.covariance[i, a]
-                for b in range(a, n):
-                    running[b] += (pending[a, b] - running[b] * tag.pending_steps) / (
-                        rule.relearning + tag.pending_steps
-                    )
-                    pending[a, b] = 0.0
+        if tag.usable and tag.pending_steps >= quarantine * (1 if unremarkable else 2):
+            running, steps = state.covariance[i], tag.pending_steps
+            for at in range(len(running)):
+                running[at] += (pending[at] - running[at] * steps) / (memory + steps)
+                pending[at] = 0.0
             tag.pending_steps, fit.heard = 0.0, NOBODY

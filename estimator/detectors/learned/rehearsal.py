@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Structs
 from estimator.detectors.learned.assessment import judge
 from estimator.detectors.learned.record import part_of
 from estimator.detectors.learned.relations import with_relations
 from estimator.detectors.learned.settings import Settings
-from estimator.detectors.learned.state import Records, State, initial_state
+from estimator.detectors.learned.state import State, initial_state
 from estimator.detectors.learned.steps import Steps
-from estimator.detectors.learned.verdicts import Status
+from estimator.samples import Status
 
 
 class Fold(NamedTuple):
@@ -20,7 +20,7 @@ class Fold(NamedTuple):
 
 
 class Rehearsal(NamedTuple):
-    trace: Records  # (steps, tags) of TRACE
+    trace: Structs  # (steps, tags) of TRACE
     alarms: int  # how often the plant became alarmed, or a further sensor was isolated
     state: State  # at the end
 
@@ -39,7 +39,7 @@ def rehearse(settings: Settings, folds: list[Fold]) -> Rehearsal:
     for fold in folds:
         unseen = settings._replace(covariance=fold.covariance)
         state = initial_state(unseen)
-        verdicts, trace = judge(unseen, state, fold.steps, True)
+        verdicts, trace = judge(unseen, state, fold.steps, traced=True)
         raised = np.column_stack([verdicts.status > Status.CLEAR, verdicts.isolated])
         alarms += int((raised[1:] > raised[:-1]).any(axis=1).sum())
         traces.append(trace)

@@ -8,6 +8,7 @@ from estimator.detectors.learned.settings import FAST, NOBODY, NOW, SIGNALS, SLO
 from estimator.detectors.learned.steps import Steps
 
 _FEWEST_ROWS = 10
+_DECIMALS = 9  # keep a bank file small, and far below the noise floor
 _RIDGE = 1e-4
 _OUTLIER = 8.0  # times the median residual: over five standard deviations of a normal one
 
@@ -42,7 +43,7 @@ def _fit_tag(settings: Settings, steps: Steps, i: int) -> None:
     residual = np.abs(own[:, FAST] - x[:, :-SIGNALS] @ _weights(covariance))
     far = max(_OUTLIER * np.median(residual), 4 * settings.tolerance[i] / settings.scale[i])
     x = x * (far / np.maximum(residual, far))[:, None]
-    settings.covariance[i] = covariance = x.T @ x / len(x)
+    settings.covariance[i] = covariance = np.round(x.T @ x / len(x), _DECIMALS)
 
     static = levels[:, -1] - levels[:, :-1] @ steady_gains(covariance)[is_tag[:-1]]
     settings.cold_error[i] = static.std()

@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 
-class Rule(NamedTuple):
+class LearnedRule(NamedTuple):
     """Times are in steps. Evidence is a statistic divided by its alarm level.
 
     "Tuned" marks a value chosen on the measured logs that docs/learned-tests.md lists.
     """
-
-    version: int = 1
 
     # Signals
     fast: float = 4.0  # time constant of the fast mean; with the slow one, it spans common lags
@@ -20,12 +18,13 @@ class Rule(NamedTuple):
     plain_noise: float = 0.9
     naming: float = 0.4
     unease: float = 100.0
-    importance: float = 0.0
-    gain_level: float = 0.0
     gain_noise: float = 0.2
     nearer: float = 0.7
     steady: float = 0.7
     noise_cap: float = 2.0
+    absence: int = 10
+    adoption: int = 32
+    reschooling: int = 240
     settling: int = 3  # readings in a row before a difference between them means anything
     warmup: int = 12  # steps before `clear` is said: a plain lie has been named by then
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats, Ints
-from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.rule import LearnedRule
 from estimator.errors import InputError
 
 # The four signals of a tag, each less its baseline. The first three end one step before NOW.
@@ -18,6 +18,7 @@ LEVEL, JUMP, NOISE, STUCK, SHOCK = range(5)
 TESTS = 5
 
 NOBODY = -1
+MOST_WITNESSES = 16
 
 
 class Role(IntEnum):
@@ -31,7 +32,7 @@ class Role(IntEnum):
 class Settings(NamedTuple):
     """Arrays have one row for each tag, inputs first. A deviation is one `scale` of the tag."""
 
-    rule: Rule
+    rule: LearnedRule
     inputs: int  # how many of the first tags are trusted
     stride: int  # samples in a step
     days_per_step: float
@@ -72,7 +73,7 @@ class Settings(NamedTuple):
         positive = (self.scale, self.tolerance, self.precision, self.pace, self.limits, self.stride)
         demands = {
             "at least one tag must be a sensor": 0 <= self.inputs < tags,
-            "a tag can have 62 witnesses at most": k <= 62,
+            f"a tag can have {MOST_WITNESSES} witnesses at most": k <= MOST_WITNESSES,
             "roles and witnesses must be whole numbers": self.role.dtype.kind == "i"
             and self.witnesses.dtype.kind == "i",
             "a role is unknown": np.isin(self.role, list(Role)).all(),
@@ -87,7 +88,6 @@ class Settings(NamedTuple):
             )
             >= 1,
             "an upset must be more than the usual misfit": self.upset_misfit > self.usual_misfit,
-            f"rule {rule.version} is of a later release": rule.version <= Rule().version,
         }
         for demand, met in demands.items():
             if not met:

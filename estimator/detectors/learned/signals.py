@@ -3,9 +3,9 @@
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.detectors.learned.compiled import compiled
-from estimator.detectors.learned.settings import FAST, LAST, NOW, SLOW, Role, Settings
+from estimator.detectors.learned.settings import FAST, LAST, NOW, SIGNALS, SLOW, Role, Settings
 from estimator.detectors.learned.state import Standing, State
+from estimator.kernel.compiler import compiled
 
 TURN = 360.0
 
@@ -44,6 +44,7 @@ def take_readings(settings: Settings, state: State, number: int, readings: Float
         _cross_gap(settings, state, missed, readings)
     plant.last_step = number
     plant.steps += 1
+    plant.since_accept += plant.since_accept > 0
 
     for i in range(count):
         tag, signals = state.tags[i], state.signals[i]
@@ -64,7 +65,8 @@ def take_readings(settings: Settings, state: State, number: int, readings: Float
         elif abs(level) > rule.wild:
             level = np.nan if i < settings.inputs else rule.wild if level > 0 else -rule.wild
         tag.present = not np.isnan(level)
-        tag.usable = tag.present and trusted
+        tag.usable = tag.present and trusted and not tag.adopted
+        tag.absent = 0 if tag.present else tag.absent + 1
         if tag.present:
             signals[NOW] = level
             if not tag.seen:
@@ -104,7 +106,8 @@ def remember(settings: Settings, state: State, pace: float) -> None:
     The baseline of a missing or suspected tag follows its expected value, so it learns no lie.
     """
     rule = settings.rule
-    gain = pace / rule.baseline
+    since = state.plant[0].since_accept
+    gain = pace / (min(rule.baseline, since + rule.slow) if since else rule.baseline)
     for i in range(len(settings.role)):
         tag, signals = state.tags[i], state.signals[i]
         now, residual = signals[NOW], state.residual[i, NOW]
@@ -123,3 +126,12 @@ def remember(settings: Settings, state: State, pace: float) -> None:
         signals[SLOW] += (now - signals[SLOW]) / rule.slow - change
         signals[FAST] += (now - signals[FAST]) / rule.fast - change
         signals[LAST] = now - change
+
+
+@compiled
+def rebase(state: State, i: int, change: float) -> None:
+    """Move a tag's baseline, and with it all that is measured from there."""
+    state.tags[i].baseline += change
+    for signal in range(SIGNALS):
+        state.signals[i, signal] -= change
+        state.residual[i, signal] -= change

@@ -1,32 +1,18 @@
 """All that the detector remembers between chunks. Levels are in deviations, times in steps."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Structs
 from estimator.detectors.learned.settings import NOBODY, SIGNALS, Settings
-
-Records = NDArray[Any]
-Record = Any  # one element, whose fields the compiled loops read as attributes
 
 
 class Standing(IntEnum):
     TRUSTED = 0
     SUSPECT = 1  # no longer a witness, but not yet an alarm
     ACCUSED = 2
-
-
-class Kind(IntEnum):
-    NONE = 0
-    STUCK = 1
-    BIAS = 2
-    DRIFT = 3
-    NOISE = 4
-    REPLAY = 5
-    OTHER = 6
 
 
 _REAL, _WHOLE = "<f8", "<i8"  # flags are whole numbers too, so that a record has no padding
@@ -37,6 +23,7 @@ PLANT = np.dtype([
     ("open_step", _WHOLE),  # the number of the step being gathered
     ("is_open", _WHOLE),
     ("repeats", _WHOLE),  # steps in a row in which every sensor repeated its reading
+    ("since_accept", _WHOLE),  # steps since the whole plant was accepted anew; 0 if never
     ("upset", _WHOLE),  # for how long; 0 if it is not
     ("misfit", _REAL),
     ("shock", _REAL),  # at this step; 1 is the alarm level
@@ -56,6 +43,9 @@ TAG = np.dtype([
     ("absurd", _WHOLE),  # its reading is beyond anything that a process does
     ("usable", _WHOLE),  # present and trusted, so a witness
     ("settled", _WHOLE),  # readings in a row
+    ("absent", _WHOLE),  # missing readings in a row
+    ("adopted", _WHOLE),  # readings since it was accepted, while its level is taken afresh
+    ("expected", _REAL),  # at the latest step, from its centre and without any shift
     ("baseline", _REAL),
     ("stale", _REAL),  # 0 to 1: how much of its wander the baseline may have missed
     ("shift", _REAL),  # an offset that is no longer an alarm; part of the baseline
@@ -63,8 +53,10 @@ TAG = np.dtype([
     ("unrest", _REAL),  # its recent innovations against the usual ones
     ("pending_steps", _REAL),  # the weight of State.pending
     ("above", _REAL), ("below", _REAL), ("noisy", _REAL),  # the cumulative sums
+    ("fine_at", _WHOLE),  # the last step at which they were all zero
     ("innovation", _REAL), ("change", _REAL),  # at the last step
-    ("expected_change", _REAL), ("expected_zigzag", _REAL), ("calm", _REAL),  # mean size of the latest innovations
+    ("expected_change", _REAL), ("expected_zigzag", _REAL),  # the same of its expected value
+    ("calm", _REAL),  # mean size of the latest innovations
     ("zigzag", _REAL), ("own_zigzag", _REAL),  # of the innovations, and of the readings
     ("run", _WHOLE),  # repeated readings in a row
     ("resting", _WHOLE),  # at a value where it may stay
@@ -91,7 +83,7 @@ FIT = np.dtype([
 EPISODE = np.dtype([
     ("standing", _WHOLE),
     ("kind", _WHOLE),
-    ("age", _WHOLE),
+    ("onset", _WHOLE), ("age", _WHOLE),  # the step at which it went wrong, and readings since
     ("rival", _WHOLE),  # a witness that may be the liar instead
     ("fresh", _WHOLE),  # accused within the open window
     ("named", _WHOLE),  # its age when it was last isolated
@@ -102,34 +94,39 @@ EPISODE = np.dtype([
     ("returned", _WHOLE),  # it has jumped back, as a sensor does and a process does not
     ("weight", _REAL), ("mean_age", _REAL), ("mean", _REAL),  # moments of age and residual
     ("age_variance", _REAL), ("covariance", _REAL), ("variance", _REAL),
-    ("noisy_share", _REAL),  # of its steps
+    ("noisy_share", _REAL), ("flat_share", _REAL),  # of its steps
+    ("abrupt", _WHOLE),  # it began with a jump
 ])  # fmt: skip
 
-WINDOW = np.dtype(
-    [("count", _WHOLE), ("reported", _REAL), ("expected", _REAL), ("evidence", _REAL)]
-)
+WINDOW = np.dtype([
+    ("count", _WHOLE), ("evidence", _REAL),  # its steps with a reading, and the strongest
+    ("reported", _REAL), ("expected", _REAL), ("squares", _REAL),  # sums, in the tag's units
+])  # fmt: skip
 
 
 class State(NamedTuple):
     """Where there is a row more than tags, it is the clock's, or a spare for trying things out."""
 
-    plant: Records  # (1,) of PLANT
-    gathering: Records  # (tags,) of GATHERING
-    tags: Records  # (tags + 1,) of TAG
-    fits: Records  # (tags + 1,) of FIT: each tag's regression on its usable witnesses
-    episodes: Records  # (tags,) of EPISODE
-    window: Records  # (tags,) of WINDOW
+    plant: Structs  # (1,) of PLANT
+    gathering: Structs  # (tags,) of GATHERING
+    tags: Structs  # (tags + 1,) of TAG
+    fits: Structs  # (tags + 1,) of FIT: each tag's regression on its usable witnesses
+    episodes: Structs  # (tags,) of EPISODE
+    window: Structs  # (tags,) of WINDOW
     signals: Floats  # (tags + 1, 4)
     residual: Floats  # (tags + 1, 4) of each signal
     weights: Floats  # (tags + 1, 4 k, 4) from the witnesses' signals to its own
     carry: Floats  # (tags + 1, 3) from the earlier residuals to the present one
-    covariance: Floats  # the running counterpart of Settings.covariance, upper triangle
-    pending: Floats  # the sum of products that it has yet to learn, upper triangle
+    covariance: (
+        Floats  # the running counterpart of Settings.covariance: upper triangles, row by row
+    )
+    pending: Floats  # the sum of products that it has yet to learn, likewise
 
 
 def initial_state(settings: Settings) -> State:
-    """The plant as it was on average in the clean log, an unknown time ago."""
+    """The plant as the clean log left it."""
     count, k = settings.witnesses.shape
+    triangles = settings.covariance[:, *np.triu_indices(SIGNALS * (k + 1))]
     state = State(
         plant=np.zeros(1, PLANT),
         gathering=np.zeros(count, GATHERING),
@@ -141,8 +138,8 @@ def initial_state(settings: Settings) -> State:
         residual=np.zeros((count + 1, SIGNALS)),
         weights=np.zeros((count + 1, SIGNALS * k, SIGNALS)),
         carry=np.zeros((count + 1, SIGNALS - 1)),
-        covariance=np.triu(settings.covariance),
-        pending=np.zeros(settings.covariance.shape),
+        covariance=np.ascontiguousarray(triangles),
+        pending=np.zeros(triangles.shape),
     )
     state.plant["misfit"], state.plant["cold"] = settings.usual_misfit, 1
     state.plant["last_step"], state.tags["baseline"][:count] = settings.last_step, settings.baseline

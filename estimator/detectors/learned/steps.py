@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.detectors.learned.compiled import entry_point
+from estimator.arrays import Flags, Floats, Ints, Structs
 from estimator.detectors.learned.settings import Role
-from estimator.detectors.learned.state import Records
+from estimator.kernel.compiler import entry_point
+from estimator.samples import Chunk
 
 HUGE = 1e300  # stands for any larger reading, so that sums stay finite
 
@@ -22,13 +22,13 @@ class Steps(NamedTuple):
 def gather(
     role: Ints,
     stride: int,
-    plant: Records,
-    gathering: Records,
-    index: Ints,
-    values: Floats,
+    plant: Structs,
+    gathering: Structs,
+    chunk: Chunk,
     window_ends: Ints,
 ) -> Steps:
     """The steps that this chunk completes. The samples of an open step wait in `gathering`."""
+    index, values = chunk.index, chunk.values
     # Entry 0 is the step that the last chunk left open, and entry r + 1 is row r.
     number = np.concatenate([plant["open_step"], index // stride])
     closes = np.append(number[1:] != number[:-1], False)
@@ -48,7 +48,7 @@ def gather(
 @entry_point
 def _average(
     role: Ints,
-    gathering: Records,
+    gathering: Structs,
     index: Ints,
     values: Floats,
     ends: Ints,
@@ -68,7 +68,7 @@ def _average(
                     value = (reading - sums.previous) / (index[row] - sums.previous_index)
                 elif role[i] == Role.ANGLE:  # no mean across north: the last sample stands for all
                     sums.total, sums.count = 0.0, 0
-                if role[i] != Role.COUNTER or value >= 0:  # a counter that falls was reset
+                if role[i] != Role.COUNTER or 0 <= value <= HUGE:  # a counter that falls was reset
                     sums.total += value
                     sums.count += 1
                 sums.moved |= reading != sums.previous

@@ -1,41 +1,72 @@
 """The readable part of what is learnt. It stands in the plant file, where a user may edit it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimator.arrays import Ints
-from estimator.detectors.learned.settings import NOBODY, Role
+from estimator.detectors.learned.settings import MOST_WITNESSES, NOBODY, Role
 from estimator.errors import InputError
+from estimator.model.plant import Learning, Plant
 
-MOST_WITNESSES = 16
+CLOCK = "(time of day)"
 
 
 @dataclass(frozen=True)
 class TagStructure:
     role: Role
-    witnesses: tuple[int, ...]  # the numbers of other tags, the best first; none for an input
-    daily: bool  # the time of day is a further witness
-    tolerance: float  # no sensor is named for a smaller error, in its units
-    precision: float  # the tests of the whole plant ignore a smaller one
+    witnesses: tuple[int, ...]  # other tags, the best first; the number of tags is the clock
+    tolerance: float  # no sensor is named for a smaller error, in its units; 0 for the default
 
 
 Structure = tuple[TagStructure, ...]  # inputs first
 
 
+def learning_of(
+    structure: Structure, tags: Sequence[str], inputs: int, sensitivity: float, shift_after: int
+) -> Learning:
+    """In the words of the plant file, which holds the sensors' tolerances elsewhere."""
+    names = [*tags, CLOCK]
+    return Learning(
+        roles=tuple(tag.role.name.lower() for tag in structure),
+        witnesses=tuple(tuple(names[j] for j in tag.witnesses) for tag in structure[inputs:]),
+        sensitivity=sensitivity,
+        shift_after=shift_after,
+    )
+
+
+def structure_of(plant: Plant, learning: Learning) -> Structure:
+    """The inverse of `learning_of`. Raises InputError for what a user's edit has made unusable."""
+    roles = {role.name.lower(): role for role in Role}
+    if len(learning.roles) != len(plant.tags) or len(learning.witnesses) != len(plant.sensors):
+        raise InputError("each tag needs a role, and each sensor a list of witnesses")
+    for tag, role in zip(plant.tags, learning.roles, strict=True):
+        if role not in roles:
+            raise InputError(f"the role of {tag} is {role!r}, and not one of {', '.join(roles)}")
+    number = {name: j for j, name in enumerate([*plant.tags, CLOCK])}
+    angles = {tag for tag, role in zip(plant.tags, learning.roles, strict=True) if role == "angle"}
+
+    structure = [TagStructure(roles[role], (), 0.0) for role in learning.roles[: len(plant.inputs)]]
+    for tag, witnesses, least in zip(
+        plant.sensors, learning.witnesses, plant.tolerance, strict=True
+    ):
+        if len(set(witnesses)) != len(witnesses) or len(witnesses) > MOST_WITNESSES:
+            raise InputError(f"{tag} can have {MOST_WITNESSES} witnesses at most, and each once")
+        for witness in witnesses:
+            if witness not in number or witness == tag:
+                raise InputError(
+                    f"{witness} cannot witness {tag}: it is not another tag of the plant"
+                )
+            if (witness in angles) != (tag in angles):
+                raise InputError(f"{witness} cannot witness {tag}: only one of them is an angle")
+        role = roles[learning.roles[number[tag]]]
+        structure.append(TagStructure(role, tuple(number[w] for w in witnesses), float(least)))
+    return tuple(structure)
+
+
 def witness_table(structure: Structure) -> Ints:
-    """(tags, k), as in Settings. Raises InputError for witnesses that cannot be used."""
-    count = len(structure)
-    for i, tag in enumerate(structure):
-        others = set(tag.witnesses) & set(range(count)) - {i}
-        if len(others) != len(tag.witnesses) or len(others) > MOST_WITNESSES:
-            raise InputError(
-                f"tag {i + 1} needs {MOST_WITNESSES} different other tags at most as witnesses"
-            )
-        if not 0 < tag.precision <= tag.tolerance < np.inf:
-            raise InputError(f"tag {i + 1} needs a positive precision, and a tolerance no smaller")
-        if any((structure[j].role == Role.ANGLE) != (tag.role == Role.ANGLE) for j in others):
-            raise InputError(f"tag {i + 1}: only an angle can witness an angle, and nothing else")
-    rows = [tag.witnesses + (count,) * tag.daily for tag in structure]
-    seats = max(1, *map(len, rows))
-    return np.array([row + (NOBODY,) * (seats - len(row)) for row in rows], np.int64)
+    """(tags, k), as in Settings."""
+    seats = max(1, *(len(tag.witnesses) for tag in structure))
+    rows = [tag.witnesses + (NOBODY,) * (seats - len(tag.witnesses)) for tag in structure]
+    return np.array(rows, np.int64)

@@ -81,7 +81,15 @@ def shutdowns(values: Floats, role: Ints) -> Flags:
     return (far >= 3) & (2 * far > known.sum(axis=0))
 
 
-def default_errors(values: Floats, role: Role) -> tuple[float, float]:
+def tolerance_and_precision(readings: Floats, role: Ints, given: Floats) -> tuple[Floats, Floats]:
+    """For each column. A positive tolerance is kept, and the precision stays near it."""
+    pairs = [_default_errors(values, Role(r)) for values, r in zip(readings.T, role, strict=True)]
+    default, precision = np.array(pairs).T
+    tolerance = np.where(given > 0, given, default)
+    return tolerance, np.clip(precision, tolerance / 4, tolerance)
+
+
+def _default_errors(values: Floats, role: Role) -> tuple[float, float]:
     """A tag's tolerance and precision, to two digits.
 
     The precision is the largest of 1% of the range, the resolution, and the rounding of a coarse

@@ -1,8 +1,9 @@
 """The tests of the plant as a whole, which blame nobody."""
 
-from estimator.detectors.learned.compiled import compiled
 from estimator.detectors.learned.settings import SHOCK, Settings
-from estimator.detectors.learned.state import Kind, Standing, State
+from estimator.detectors.learned.state import Standing, State
+from estimator.kernel.compiler import compiled
+from estimator.samples import Kind
 
 
 @compiled
@@ -14,7 +15,7 @@ def watch_for_shock(settings: Settings, state: State) -> None:
         tag, fit = state.tags[i], state.fits[i]
         if tag.settled >= rule.settling and state.episodes[i].standing != Standing.ACCUSED:
             usual = settings.limits[i, SHOCK] * fit.innovation_spread
-            least = 2 * settings.precision[i] / settings.scale[i]
+            least = settings.tolerance[i] / settings.scale[i]
             allowed = max(usual, least) + rule.doubt * plant.cold * settings.cold_error[i]
             plant.shock = max(plant.shock, abs(fit.innovation) / allowed)
     plant.shaken = max(plant.shaken - 1, 0.0)
@@ -40,7 +41,7 @@ def watch_for_upset(settings: Settings, state: State) -> float:
             total += min(fit.fast**2 / (fit.fast_spread**2 + floor + wander), rule.misfit_cap)
             total += min(fit.innovation**2 / (fit.innovation_spread**2 + floor), rule.misfit_cap)
             judged += 1
-        elif tag.present and not tag.usable:
+        elif tag.present and state.episodes[i].standing != Standing.TRUSTED:
             doubted += not is_established(settings, state, i)
     too_many = max(doubted - max(rule.liars, len(settings.role) // 20), 0)
     misfit = 0.0
@@ -48,12 +49,9 @@ def watch_for_upset(settings: Settings, state: State) -> float:
         misfit = (total / 3 + too_many * rule.misfit_cap) / (judged + too_many)
         plant.misfit += (misfit - plant.misfit) / rule.slow
 
-    excess = (plant.misfit - settings.usual_misfit) / (
-        settings.upset_misfit - settings.usual_misfit
-    )
-    lasting = (min(misfit, plant.misfit) - settings.usual_misfit) / (
-        settings.upset_misfit - settings.usual_misfit
-    )
+    room = settings.upset_misfit - settings.usual_misfit
+    excess = (plant.misfit - settings.usual_misfit) / room
+    lasting = min(excess, (misfit - settings.usual_misfit) / room)
     plant.uneasy = rule.unease if doubted and lasting > rule.naming else max(plant.uneasy - 1, 0.0)
     plant.upset = plant.upset + 1 if excess >= (rule.upset_release if plant.upset else 1.0) else 0
     if not plant.upset:
@@ -77,8 +75,7 @@ def may_be_named(settings: Settings, state: State, i: int) -> bool:
     if (
         state.plant[0].upset
         or state.plant[0].uneasy > 0
-        or (settings.regulated[i]
-        and state.episodes[i].kind != Kind.STUCK)
+        or (settings.regulated[i] and state.episodes[i].kind != Kind.STUCK)
     ):
         return False
     witnesses = doubted = 0

@@ -1,55 +1,16 @@
 """From the sensors' standings to the verdict of a window."""
 
-from enum import IntEnum
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from estimator.arrays import Flags, Floats
-from estimator.detectors.learned.compiled import compiled
-from estimator.detectors.learned.settings import NOBODY, NOW, Role, Settings
+from estimator.arrays import Floats
+from estimator.detectors.interface import Assessment
+from estimator.detectors.learned.acceptance import is_reschooling
+from estimator.detectors.learned.settings import NOBODY, Role, Settings
 from estimator.detectors.learned.signals import TURN
 from estimator.detectors.learned.state import Standing, State
 from estimator.detectors.learned.upset import may_be_named
-
-
-class Status(IntEnum):
-    WARMUP = 0
-    NO_DATA = 1
-    CLEAR = 2
-    ISOLATED = 3
-    AMBIGUOUS = 4
-    UNEXPLAINED = 5
-
-
-class Verdicts(NamedTuple):
-    """One row for each window, and one column for each sensor."""
-
-    status: NDArray[np.int8]
-    frozen: Flags  # the whole feed repeats itself
-    isolated: Flags
-    candidates: Flags  # all that are accused, and their rivals
-    shifted: Flags
-    kind: NDArray[np.int8]  # a Kind, for each sensor that is accused
-    evidence: Floats  # the window's strongest; 1 is the alarm level; NaN if not judged
-    reported: Floats  # the window's mean, in the tag's units; a counter's increase per sample
-    expected: Floats  # the same, of what the witnesses imply
-
-
-def blank_verdicts(windows: int, sensors: int) -> Verdicts:
-    shape = windows, sensors
-    return Verdicts(
-        status=np.zeros(windows, np.int8),
-        frozen=np.zeros(windows, np.bool_),
-        isolated=np.zeros(shape, np.bool_),
-        candidates=np.zeros(shape, np.bool_),
-        shifted=np.zeros(shape, np.bool_),
-        kind=np.zeros(shape, np.int8),
-        evidence=np.full(shape, np.nan),
-        reported=np.full(shape, np.nan),
-        expected=np.full(shape, np.nan),
-    )
+from estimator.kernel.compiler import compiled
+from estimator.samples import Basis, Status
 
 
 @compiled
@@ -58,8 +19,7 @@ def add_to_window(settings: Settings, state: State, readings: Floats, judged: bo
         if np.isnan(readings[i]):
             continue
         tag, fit, window, reading = state.tags[i], state.fits[i], state.window[i], readings[i]
-        level = tag.baseline - tag.shift + state.signals[i, NOW] - state.residual[i, NOW]
-        expected = settings.centre[i] + settings.scale[i] * level
+        expected = settings.centre[i] + settings.scale[i] * tag.expected
         if settings.role[i] == Role.ANGLE and abs(reading) <= 2 * TURN:
             if window.count:  # the same turn as the window's earlier readings
                 reading -= TURN * np.rint((reading - window.reported / window.count) / TURN)
@@ -67,14 +27,15 @@ def add_to_window(settings: Settings, state: State, readings: Floats, judged: bo
         window.count += 1
         window.reported += reading
         window.expected += expected
-        if judged:
+        window.squares += min(abs(reading - expected), 1e150) ** 2
+        if judged and not tag.adopted:
             jump = state.episodes[i].jump if not tag.usable else 0.0
             shape = max(abs(jump) / fit.allowed_jump, fit.jump, fit.noise, fit.stuck)
             window.evidence = max(window.evidence, fit.offset, shape)
 
 
 @compiled
-def close_window(settings: Settings, state: State, verdicts: Verdicts, w: int) -> None:
+def close_window(settings: Settings, state: State, verdicts: Assessment, w: int) -> None:
     plant, inputs = state.plant[0], settings.inputs
     seen = named = disputed = unexplained = False
     for i in range(inputs, len(settings.role)):
@@ -87,9 +48,14 @@ def close_window(settings: Settings, state: State, verdicts: Verdicts, w: int) -
             verdicts.reported[w, sensor] = reported - TURN * turns
             verdicts.expected[w, sensor] = window.expected / window.count - TURN * turns
             verdicts.evidence[w, sensor] = window.evidence
+            error = min(abs(window.reported - window.expected) / window.count, 1e150)
+            verdicts.scatter[w, sensor] = np.sqrt(
+                max(window.squares / window.count - error**2, 0.0)
+            )
         verdicts.shifted[w, sensor] = state.tags[i].shift != 0
         if episode.standing == Standing.ACCUSED or episode.fresh:
             verdicts.kind[w, sensor], verdicts.candidates[w, sensor] = episode.kind, True
+            verdicts.onset[w, sensor] = episode.onset * settings.stride
             if not may_be_named(settings, state, i):
                 unexplained = True
             elif episode.rival != NOBODY:
@@ -99,7 +65,7 @@ def close_window(settings: Settings, state: State, verdicts: Verdicts, w: int) -
                 verdicts.isolated[w, sensor] = named = True
                 episode.named = episode.age
         window.count = episode.fresh = 0
-        window.reported = window.expected = window.evidence = 0.0
+        window.reported = window.expected = window.squares = window.evidence = 0.0
 
     verdicts.frozen[w] = seen and plant.repeats >= settings.frozen_after
     if not seen:
@@ -114,5 +80,6 @@ def close_window(settings: Settings, state: State, verdicts: Verdicts, w: int) -
     elif plant.shaken > 0:
         status = Status.UNEXPLAINED
     else:
-        status = Status.WARMUP if plant.steps < settings.rule.warmup else Status.CLEAR
-    verdicts.status[w] = status.value
+        early = plant.steps < settings.rule.warmup or is_reschooling(settings, state)
+        status = Status.WARMUP if early else Status.CLEAR
+    verdicts.status[w], verdicts.basis[w] = status.value, Basis.CALIBRATED.value

@@ -10,7 +10,7 @@ from estimator.detectors.learned.record import (
     clock_signals,
     signals_of,
 )
-from estimator.detectors.learned.rule import Rule
+from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import FAST, NOW, SIGNALS, Role
 
 _BEST, _WITH_RESERVES = 5, 8  # more gained little on measured logs, and cost grows as the square
@@ -46,7 +46,7 @@ def find_copies(readings: Floats, role: Ints) -> Ints:
 
 
 def choose_witnesses(
-    clean: CleanSteps, inputs: int, role: Ints, precision: Floats, rule: Rule
+    clean: CleanSteps, inputs: int, role: Ints, precision: Floats, rule: LearnedRule
 ) -> list[list[int]]:
     """Each tag's witnesses, where the number of tags stands for the clock.
 
@@ -76,7 +76,9 @@ def choose_witnesses(
     return chosen
 
 
-def _covariance(clean: CleanSteps, levels: Floats, role: Ints, fine: Floats, rule: Rule) -> Floats:
+def _covariance(
+    clean: CleanSteps, levels: Floats, role: Ints, fine: Floats, rule: LearnedRule
+) -> Floats:
     """Of all signals and the clock's. A missing signal is zero, which handicaps a patchy tag."""
     steps, count = levels.shape
     signals = np.zeros((steps, count + 1, SIGNALS))

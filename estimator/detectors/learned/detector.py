@@ -1,0 +1,110 @@
+"""The learned tests, as the step sees them."""
+
+from collections.abc import Sequence
+from dataclasses import make_dataclass
+from typing import cast
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.bank import Bank, Calibration
+from estimator.detectors.interface import Assessment, Detector, Observed, Protection
+from estimator.detectors.learned.acceptance import accept
+from estimator.detectors.learned.assessment import assess
+from estimator.detectors.learned.baselines import Drift, drift
+from estimator.detectors.learned.learning import learn
+from estimator.detectors.learned.rule import LearnedRule
+from estimator.detectors.learned.settings import Settings
+from estimator.detectors.learned.state import State, initial_state
+from estimator.detectors.learned.structure import structure_of
+from estimator.errors import InputError
+from estimator.incidents.hysteresis import Standing
+from estimator.model.plant import Plant
+from estimator.samples import Chunk
+
+_STORED = {name: kind for name, kind in Settings.__annotations__.items() if name != "rule"}
+
+
+class _Stored(Calibration):
+    """The fields of Settings, but for the rule, which the bank holds; and what they promise."""
+
+    detectable: Floats  # (p,) the smallest bias that is named; 0 for none
+
+    def settings(self, rule: LearnedRule) -> Settings:
+        """With exactly the types that the loop was compiled for."""
+        given = {name: getattr(self, name) for name in _STORED}
+        numbers = {n: kind(given[n]) for n, kind in _STORED.items() if kind in (int, float)}
+        return Settings(rule, **given | numbers)
+
+    def check(self, plant: Plant) -> None:
+        settings = self.settings(LearnedRule())
+        settings.check()
+        shapes = settings.inputs, len(settings.role), self.detectable.shape
+        if shapes != (len(plant.inputs), len(plant.tags), (len(plant.sensors),)):
+            raise InputError("the calibration is not for this plant's tags")
+
+
+LearnedCalibration = make_dataclass(
+    "LearnedCalibration",
+    [("windows", int), ("detectable", Floats), *_STORED.items()],
+    bases=(_Stored,),
+    frozen=True,
+    eq=False,
+)
+LearnedCalibration.__module__ = __name__
+
+
+class Learned(Detector):
+    rules = (LearnedRule,)
+    calibration = LearnedCalibration
+    adapts = True
+
+    def __init__(self, bank: Bank) -> None:
+        super().__init__(bank)
+        self._stored = cast(_Stored, bank.calibration)
+        self._settings = self._stored.settings(bank.rule.of(LearnedRule))
+        self._settings.check()
+
+    @classmethod
+    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+        return calibrated and bank.plant.method == "learned"
+
+    @classmethod
+    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
+        plant, told = bank.plant, bank.plant.learning
+        learnt = learn(
+            chunks,
+            inputs=len(plant.inputs),
+            window=plant.window,
+            period_us=plant.period_us,
+            tolerance=plant.tolerance,
+            sensitivity=told.sensitivity if told else 1.0,
+            shift_after=told.shift_after if told else None,
+            structure=structure_of(plant, told) if told else None,
+            rule=bank.rule.of(LearnedRule),
+        )
+        detectable = np.array([tag.detectable for tag in learnt.report.tags[len(plant.inputs) :]])
+        return LearnedCalibration(
+            windows=learnt.report.rows_used // plant.window,
+            detectable=np.nan_to_num(detectable, posinf=0),
+            **{name: getattr(learnt.settings, name) for name in _STORED},
+        )
+
+    def initial_state(self) -> State:
+        return initial_state(self._settings)
+
+    def assess(self, state: State, standing: Standing, observed: Observed) -> Assessment:
+        closes = observed.windows.close
+        return assess(self._settings, state, observed.chunk, closes, traced=observed.traced)
+
+    def accept(self, state: State, sensors: Flags) -> None:
+        accept(self._settings, state, sensors)
+
+    def drift(self, state: State) -> Drift:
+        return drift(self._settings, state)
+
+    def protection(self) -> Protection:
+        settings, detectable = self._settings, self._stored.detectable
+        rows = settings.witnesses[settings.inputs :].tolist()
+        witnesses = [[j for j in row if 0 <= j < len(settings.role)] for row in rows]
+        return Protection(np.where(detectable > 0, detectable, np.inf), witnesses)
