@@ -5,7 +5,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.detectors.learned.episodes import suspect
 from estimator.detectors.learned.evidence import examine
-from estimator.detectors.learned.settings import NOBODY, Settings
+from estimator.detectors.learned.settings import EVERYBODY, FAST, NOBODY, Settings
 from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
@@ -80,3 +80,26 @@ def _cross_examine(settings: Settings, state: State, i: int, work: Floats) -> tu
             if against_i**2 - trial.offset**2 < lead:
                 rival, lead = j, against_i**2 - trial.offset**2
     return rival, lead
+
+
+@compiled
+def find_concealer(settings: Settings, state: State, work: Floats) -> int:
+    """The sensor that could best be hiding an upset, or NOBODY.
+
+    With every witness believed, it should have moved furthest, and yet looks more ordinary.
+    """
+    best, furthest, spare = NOBODY, 1.0, len(settings.role)
+    trial = state.fits[spare]
+    for i in range(settings.inputs, spare):
+        if state.tags[i].present:
+            trial.tag, trial.left_out, trial.heard = i, EVERYBODY, NOBODY
+            doubted = False
+            for j in settings.witnesses[i]:
+                doubted |= j != NOBODY and state.tags[j].present > state.tags[j].usable
+            if doubted:
+                examine(settings, state, spare, spare + 1, False, work)
+            error, level = state.fits[spare if doubted else i].fast, state.signals[i, FAST]
+            tolerances = abs(error) * settings.scale[i] / settings.tolerance[i]
+            if tolerances > furthest and abs(level - error) > abs(level):
+                best, furthest = i, tolerances
+    return best

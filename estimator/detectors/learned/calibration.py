@@ -13,6 +13,7 @@ from estimator.detectors.learned.state import Standing
 from estimator.detectors.learned.steps import Steps
 from estimator.kernel.compiler import entry_point
 
+DBG = {}
 NEVER = 1e30  # an alarm level that is never reached
 
 
@@ -38,10 +39,11 @@ _MARGINS = {
     JUMP: Margin(1.8, 8.0, 1.3, 4.0),
     NOISE: Margin(1.3, 1.15, 0.6, 0.8),
     STUCK: Margin(1.5, 1.0, 1.0, 4.0),
-    SHOCK: Margin(1.8, 1.0, 1.0, 3.3),
+    SHOCK: Margin(1.35, 1.0, 1.0, 3.3),
 }
 _SMALL_PLANT, _GROWTH = 20, 0.3  # each sensor more is a further chance of a false alarm
-_LIGHT_TAILS, _TAIL_POWER = 3.5, 2.0  # 99.9th percentile over 90th; 2 for normal errors
+_ALARMS_PER_STEP, _STRICTER = 8e-4, (1.2,)
+_LIGHT_TAILS, _TAIL_POWER = 4.0, 2.0  # 99.9th percentile over 90th; 2 for normal errors
 _UPSET_MARGIN, _LEAST_UPSET = 1.3, 25.0  # over the clean log's misfit; in z² over all sensors
 _GROSS = 3.0  # times the typical limit, for a fault in the clean log
 
@@ -75,12 +77,18 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
 
     # A plant whose errors have heavy tails will outdo its clean log, and by far.
     (tail,) = quantiles(np.array(tails), 0.5)
-    untidiness = max(tail / _LIGHT_TAILS, 1) ** _TAIL_POWER
+    untidiness = 1.0 if tail < _LIGHT_TAILS else (tail / 3) ** _TAIL_POWER
     limits[:, :SHOCK] *= 1 + _GROWTH * np.log(max(sensors / _SMALL_PLANT, 1))
-    limits[:, SHOCK] *= untidiness
-    settings = settings._replace(limits=limits / sensitivity)
-
-    misfit = rehearse(settings, folds).trace["misfit"][:, -1]
+    if untidiness > 1:
+        limits[:, SHOCK] = NEVER
+    steps = sum(len(fold.steps.number) for fold in folds)
+    for stricter in _STRICTER:
+        wider = limits * [stricter, 1, stricter, stricter, 1]
+        rehearsal = rehearse(settings._replace(limits=wider), folds)
+        if rehearsal.alarms <= max(_ALARMS_PER_STEP * steps, 2):
+            break
+    settings, misfit = settings._replace(limits=wider / sensitivity), rehearsal.trace["misfit"][:, -1]
+    DBG.update(stricter=stricter, alarms=rehearsal.alarms, tail=tail)
     usual, high = quantiles(misfit, 0.5, 0.98, default=1.0)
     excess = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors)
     return settings._replace(

@@ -12,7 +12,7 @@ from estimator.samples import Kind
 def suspect(state: State, i: int) -> None:
     episode = state.episodes[i]
     episode.standing, episode.kind, episode.rival = Standing.SUSPECT.value, Kind.NONE.value, NOBODY
-    episode.age = episode.named = episode.returned = episode.abrupt = 0
+    episode.age = episode.named = episode.returned = episode.abrupt = episode.doubted_at = 0
     episode.onset = min(state.tags[i].fine_at + 1, state.plant[0].last_step)
     episode.quiet = episode.jump = episode.leap = episode.weight = 0.0
     state.tags[i].usable = False

@@ -6,6 +6,7 @@ from estimator.arrays import Floats
 from estimator.detectors.learned.acceptance import is_reschooling
 from estimator.detectors.learned.regression import solve
 from estimator.detectors.learned.settings import (
+    EVERYBODY,
     FAST,
     JUMP,
     LAST,
@@ -18,6 +19,7 @@ from estimator.detectors.learned.settings import (
     STUCK,
     Settings,
 )
+from estimator.detectors.learned.signals import TINY
 from estimator.detectors.learned.state import State
 from estimator.kernel.compiler import compiled
 
@@ -39,8 +41,9 @@ def examine(
         i, heard = fit.tag, 0
         for seat in range(seats):
             j = settings.witnesses[i, seat]
-            if j != NOBODY and j != fit.left_out and state.tags[j].usable:
-                heard |= 1 << seat
+            if j != NOBODY and j != fit.left_out:
+                other = state.tags[j]
+                heard |= (other.usable | (other.present & (fit.left_out == EVERYBODY))) << seat
         if heard != fit.heard:
             fit.heard = heard
             solve(settings, state, row, work)
@@ -76,7 +79,7 @@ def examine(
         unrest = unrest / count if count else 1.0
         widening = np.sqrt(1 + rule.unrest_share * (unrest**2 - 1))
         fit.level_unit = widening * fit.fast_spread
-        fit.innovation_unit = widening**rule.unrest_power * fit.innovation_spread
+        fit.innovation_unit = widening * np.sqrt(widening) * fit.innovation_spread
 
         limits, tolerance = settings.limits[i], settings.tolerance[i] / settings.scale[i]
         cold = state.plant[0].cold * settings.cold_error[i]
@@ -91,13 +94,13 @@ def examine(
         change, settled = own[NOW] - own[LAST], tag.settled >= rule.settling and tag.present
         # The reading itself must have jumped, and away from what is expected.
         its_own = change * innovation > innovation**2 / 2
-        away = now * innovation > rule.jump_fades * innovation**2
+        away = now * innovation > rule.away * innovation**2
         fit.jump = abs(innovation) / fit.allowed_jump if settled and its_own and away else 0.0
 
         fit.zigzag, fit.own_zigzag = tag.zigzag, tag.own_zigzag
         if settled:
-            fit.zigzag += (abs(innovation - tag.innovation) / 2 - tag.zigzag) / rule.noise_time
-            fit.own_zigzag += (abs(change - tag.change) / 2 - tag.own_zigzag) / rule.noise_time
+            fit.zigzag += (abs(innovation - tag.innovation) / 2 + TINY - tag.zigzag) / rule.noise_time
+            fit.own_zigzag += (abs(change - tag.change) / 2 + TINY - tag.own_zigzag) / rule.noise_time
         fit.noise = min(
             fit.zigzag
             / (
@@ -121,7 +124,7 @@ def accumulate(settings: Settings, state: State) -> None:
 
     A run of equal readings adds to the exposure: more, the more the expected value moves.
     """
-    rule = settings.rule
+    rule, reschooling = settings.rule, is_reschooling(settings, state)
     for i in range(settings.inputs, len(settings.role)):
         tag, fit, signals = state.tags[i], state.fits[i], state.signals[i]
         expected = tag.baseline + signals[NOW] - state.residual[i, NOW]
@@ -133,12 +136,12 @@ def accumulate(settings: Settings, state: State) -> None:
         tag.below = min(max(tag.below - level - 1, 0.0), rule.level_sum)
         tag.noisy = min(max(tag.noisy + min(fit.noise, rule.noise_cap) - 1, 0.0), rule.noise_sum)
 
-        if is_reschooling(settings, state):
+        if reschooling:
             tag.above = tag.below = tag.noisy = 0.0
         if tag.above + tag.below + tag.noisy == 0:
             tag.fine_at = state.plant[0].last_step
 
-        size = abs(fit.innovation)
+        size = abs(fit.innovation) + TINY
         if tag.settled >= rule.settling:
             tag.calm += (min(size, fit.allowed_jump) - tag.calm) / rule.fast
             # 1.5 makes its mean about 1, for innovations with the tails that plants have.
@@ -146,7 +149,7 @@ def accumulate(settings: Settings, state: State) -> None:
             tag.unrest += (unrest - tag.unrest) / rule.slow
         change = signals[NOW] - signals[LAST] - state.residual[i, NOW] + state.residual[i, LAST]
         tag.expected_zigzag += (
-            abs(change - tag.expected_change) / 2 - tag.expected_zigzag
+            abs(change - tag.expected_change) / 2 + TINY - tag.expected_zigzag
         ) / rule.noise_time
         tag.expected_change = change
         tag.zigzag, tag.own_zigzag = fit.zigzag, fit.own_zigzag

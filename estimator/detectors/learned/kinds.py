@@ -40,7 +40,7 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
         kind = Kind.STUCK
     elif episode.noisy_share > 0.5:
         kind = Kind.NOISE
-    elif straying > 0.3 * abs(episode.mean) or trend * np.sign(episode.mean) < -0.25 * abs(
+    elif straying > 0.35 * abs(episode.mean) or trend * np.sign(episode.mean) < -0.25 * abs(
         episode.mean
     ):
         kind = Kind.REPLAY

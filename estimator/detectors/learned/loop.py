@@ -41,7 +41,7 @@ def run(
     count, windows, w = len(settings.role), len(steps.window_ends), 0
     for step in range(len(steps.number) + 1):
         while w < windows and steps.window_ends[w] == step:
-            close_window(settings, state, verdicts, w)
+            close_window(settings, state, verdicts, w, work)
             w += 1
         if step == len(steps.number):
             return

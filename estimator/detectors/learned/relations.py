@@ -4,7 +4,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.detectors.learned.record import clock_signals, mean_before, signals_of, unwrapped
-from estimator.detectors.learned.settings import FAST, NOBODY, NOW, SIGNALS, SLOW, Role, Settings
+from estimator.detectors.learned.settings import FAST, LAST, NOBODY, NOW, SIGNALS, SLOW, Role, Settings
 from estimator.detectors.learned.steps import Steps
 
 _FEWEST_ROWS = 10
@@ -51,7 +51,8 @@ def _fit_tag(settings: Settings, steps: Steps, i: int) -> None:
     settings.pace[i] = max((own[:, NOW] - own[:, FAST]).std() / rule.fast, 1e-6)
     # White noise keeps 1 / (2 slow − 1) of its variance in the slow mean.
     lasting = own[:, SLOW].var() * (2 * rule.slow - 1)
-    settings.regulated[i] = lasting < 2 * own[:, NOW].var() or settings.role[i] == Role.CONSTANT
+    jitters = lasting < 2 * own[:, NOW].var() < 2 * (own[:, NOW] - own[:, LAST]).var()
+    settings.regulated[i] = {Role.ANALOGUE: jitters, Role.CONSTANT: True}.get(settings.role[i], False)
 
 
 def steady_gains(covariance: Floats) -> Floats:

@@ -16,7 +16,7 @@ class LearnedRule(NamedTuple):
     wild: float = 30.0  # deviations at which a reading is cut off, so that it poisons nothing
     absurd: float = 1000.0  # deviations that no upset reaches
     plain_noise: float = 0.9
-    naming: float = 0.4
+    naming: float = 0.35
     unease: float = 100.0
     gain_noise: float = 0.2
     nearer: float = 0.7
@@ -25,6 +25,8 @@ class LearnedRule(NamedTuple):
     absence: int = 10
     adoption: int = 32
     reschooling: int = 240
+    away: float = 0.5
+    rest_band: float = 0.25
     settling: int = 3  # readings in a row before a difference between them means anything
     warmup: int = 12  # steps before `clear` is said: a plain lie has been named by then
 
@@ -38,7 +40,6 @@ class LearnedRule(NamedTuple):
 
     # Widening the alarm levels
     unrest_share: float = 0.6  # of a residual's variance that follows its witnesses' unrest; tuned
-    unrest_power: float = 1.5  # innovations follow that unrest more closely than levels do; tuned
     weakness: float = 3.0  # further widening for a tag that its witnesses do not explain; tuned
     doubt: float = 4.0  # standard deviations allowed for a stale baseline or a cold start
     staling: float = 1000.0  # steps without learning in which a baseline goes stale
@@ -75,6 +76,6 @@ class LearnedRule(NamedTuple):
     liars: int = 3  # suspects, or one tag in twenty, that do not count towards an upset
     upset_release: float = 0.7  # share of the excess misfit at which an upset ends
     upset_learning: float = 0.25  # the pace of learning in an upset that will not end
-    shock_hold: float = 10.0  # steps for which a shock is an alarm
-    shock_release: float = 0.6  # share of the shock level that prolongs it
-    established: int = 50  # steps after which a stuck sensor stays named through an upset
+    shock_hold: float = 16.0  # steps for which a shock is an alarm
+    shock_release: float = 0.8  # share of the shock level that prolongs it
+    established: int = 300  # steps after which a stuck sensor stays named through an upset

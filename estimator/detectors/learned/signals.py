@@ -8,6 +8,7 @@ from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
 
 TURN = 360.0
+TINY = 1e-20  # keeps decaying means off subnormal numbers, which are a hundred times slower
 
 
 @compiled
@@ -21,10 +22,11 @@ def note_repeats(settings: Settings, state: State, readings: Floats, repeated: F
         tag.run = tag.run + 1 if repeated[i] else 0
         if tag.run and tag.usable:  # a new season may show where an instrument's range ends
             tag.lowest, tag.highest = min(tag.lowest, reading), max(tag.highest, reading)
+        near = settings.rule.rest_band * settings.tolerance[i]
         tag.resting = (
             settings.role[i] > Role.ANGLE
             or reading in (0.0, settings.rests[i, 0], settings.rests[i, 1])
-            or not tag.lowest < reading < tag.highest
+            or not tag.lowest + near < reading < tag.highest - near
         )
         present += 1
         repeats += repeated[i]
@@ -38,7 +40,7 @@ def note_repeats(settings: Settings, state: State, readings: Floats, repeated: F
 def take_readings(settings: Settings, state: State, number: int, readings: Floats) -> None:
     """Set each tag's NOW to (reading − centre) / scale − baseline, and the clock to this step."""
     rule, plant, count = settings.rule, state.plant[0], len(readings)
-    plant.cold -= plant.cold / rule.slow
+    plant.cold = plant.cold * (1 - 1 / rule.slow) if plant.cold > TINY else 0.0
     if number != plant.last_step + 1:  # a run may also begin before the clean log's end
         missed = number - plant.last_step - 1 if number > plant.last_step else np.inf
         _cross_gap(settings, state, missed, readings)
@@ -49,7 +51,7 @@ def take_readings(settings: Settings, state: State, number: int, readings: Float
     for i in range(count):
         tag, signals = state.tags[i], state.signals[i]
         trusted = state.episodes[i].standing == Standing.TRUSTED
-        level = (readings[i] - settings.centre[i]) / settings.scale[i] - tag.baseline
+        level = (readings[i] - settings.centre[i]) / settings.scale[i] + TINY - tag.baseline
         tag.absurd = abs(level) > rule.absurd and (
             settings.role[i] != Role.CONSTANT or abs(readings[i]) > 1e30
         )
@@ -113,7 +115,7 @@ def remember(settings: Settings, state: State, pace: float) -> None:
         now, residual = signals[NOW], state.residual[i, NOW]
         if tag.usable:
             change = gain * now
-            tag.stale -= gain * tag.stale
+            tag.stale += gain * (TINY - tag.stale)
             tag.caution += (1 - tag.caution) / rule.forgetting
             shift = tag.shift + gain * residual
             fading = abs(shift) * settings.scale[i] < settings.tolerance[i] / 2

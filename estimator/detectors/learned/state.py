@@ -87,6 +87,7 @@ EPISODE = np.dtype([
     ("rival", _WHOLE),  # a witness that may be the liar instead
     ("fresh", _WHOLE),  # accused within the open window
     ("named", _WHOLE),  # its age when it was last isolated
+    ("doubted_at", _WHOLE),  # its age when a regulated witness was last under suspicion too
     ("quiet", _REAL),  # steps that speak for its release
     ("jump", _REAL),  # the size of a jump that has stayed so far, or 0
     ("before", _REAL), ("jump_age", _WHOLE),  # the residual before that jump, and its age

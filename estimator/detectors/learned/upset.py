@@ -1,6 +1,6 @@
 """The tests of the plant as a whole, which blame nobody."""
 
-from estimator.detectors.learned.settings import SHOCK, Settings
+from estimator.detectors.learned.settings import NOW, SHOCK, Settings
 from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
@@ -40,6 +40,9 @@ def watch_for_upset(settings: Settings, state: State) -> float:
             total += min(fit.slow**2 / (fit.slow_spread**2 + floor + wander), rule.misfit_cap)
             total += min(fit.fast**2 / (fit.fast_spread**2 + floor + wander), rule.misfit_cap)
             total += min(fit.innovation**2 / (fit.innovation_spread**2 + floor), rule.misfit_cap)
+            if settings.regulated[i]:  # away from its set point, whoever agrees
+                usual = settings.covariance[i, -1, -1] + floor
+                total += 2 * min(max(state.signals[i, NOW] ** 2 / usual - rule.outlier**2, 0.0), rule.misfit_cap)
             judged += 1
         elif tag.present and state.episodes[i].standing != Standing.TRUSTED:
             doubted += not is_established(settings, state, i)
@@ -55,7 +58,7 @@ def watch_for_upset(settings: Settings, state: State) -> float:
     plant.uneasy = rule.unease if doubted and lasting > rule.naming else max(plant.uneasy - 1, 0.0)
     plant.upset = plant.upset + 1 if excess >= (rule.upset_release if plant.upset else 1.0) else 0
     if not plant.upset:
-        return 1.0
+        return 0.0 if plant.shaken else 1.0
     return rule.upset_learning if 0 < 2 * settings.shift_after < plant.upset else 0.0
 
 
@@ -78,13 +81,16 @@ def may_be_named(settings: Settings, state: State, i: int) -> bool:
         or (settings.regulated[i] and state.episodes[i].kind != Kind.STUCK)
     ):
         return False
+    episode = state.episodes[i]
     witnesses = doubted = 0
     for j in settings.witnesses[i]:
         if settings.inputs <= j < len(settings.role):
             witnesses += 1
             other = state.episodes[j]
             if other.standing != Standing.TRUSTED and other.kind != Kind.STUCK:
-                if settings.regulated[j] and other.standing == Standing.ACCUSED:
-                    return False
+                if settings.regulated[j]:
+                    episode.doubted_at = episode.age
                 doubted += 1
+    if episode.doubted_at and episode.age - episode.doubted_at < settings.rule.unease:
+        return False
     return doubted < max(settings.rule.liars, settings.rule.crowd * witnesses)

@@ -5,6 +5,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.detectors.interface import Assessment
 from estimator.detectors.learned.acceptance import is_reschooling
+from estimator.detectors.learned.blame import find_concealer
 from estimator.detectors.learned.settings import NOBODY, Role, Settings
 from estimator.detectors.learned.signals import TURN
 from estimator.detectors.learned.state import Standing, State
@@ -35,7 +36,7 @@ def add_to_window(settings: Settings, state: State, readings: Floats, judged: bo
 
 
 @compiled
-def close_window(settings: Settings, state: State, verdicts: Assessment, w: int) -> None:
+def close_window(settings: Settings, state: State, verdicts: Assessment, w: int, work: Floats) -> None:
     plant, inputs = state.plant[0], settings.inputs
     seen = named = disputed = unexplained = False
     for i in range(inputs, len(settings.role)):
@@ -82,4 +83,9 @@ def close_window(settings: Settings, state: State, verdicts: Assessment, w: int)
     else:
         early = plant.steps < settings.rule.warmup or is_reschooling(settings, state)
         status = Status.WARMUP if early else Status.CLEAR
+    if status == Status.UNEXPLAINED and not verdicts.frozen[w]:
+        concealer = find_concealer(settings, state, work)
+        if concealer != NOBODY:
+            for sensor in range(len(settings.role) - inputs):
+                verdicts.candidates[w, sensor] = sensor == concealer - inputs
     verdicts.status[w], verdicts.basis[w] = status.value, Basis.CALIBRATED.value
