@@ -1,30 +1,24 @@
-"""truetag beside PCA and the median sensor on the two public logs, as Markdown tables.
+"""Fitted plants on a PV array, a water network, a chemical plant and a wastewater plant.
 
-    TRUETAG_DATA=FOLDER python benchmarks/real_logs.py
+    TRUETAG_DATA=FOLDER python -m benchmarks.real_logs
 
-truetag's figures come from its command line, with the flags shown here. About three minutes.
+truetag's figures come from its command line, with the flags shown here.
 """
 
-import os
-import sys
 import time
 from collections.abc import Callable
-from contextlib import redirect_stderr, redirect_stdout
 from functools import partial
-from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import duckdb
 import numpy as np
 import pandas as pd
 
+from benchmarks.commands import data_folder, fit_and_design, query, run, save, truetag
 from estimator.arrays import Floats
-from estimator.observers.subsets import mask_of
 from estimator.samples import Status
 from estimator.trials.scoring import JudgedWindows, Score, TrueAttack, score
-from flows.cli import app
-from pipeline.files.examples import example_path
+from pipeline.store.schema import literal
 from pipeline.trials.scores import score_database
 from pipeline.trials.truth import read_truth
 
@@ -37,40 +31,6 @@ HOUR_US = 3_600_000_000
 
 # Rows of readings -> each tag's share of a misfit, and the misfit itself.
 Baseline = Callable[[Floats], tuple[Floats, Floats]]
-
-
-def truetag(*arguments: object) -> None:
-    """The command line, in this process and without its messages."""
-    with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-        app([str(argument) for argument in arguments], standalone_mode=False)
-
-
-def design(folder: Path, plant: Path, clean: Path) -> Path:
-    bank = folder / "bank.json"
-    truetag("design", plant, "-o", bank, "--clean", clean)
-    return bank
-
-
-def fit_and_design(folder: Path, clean: Path, *flags: str) -> Path:
-    truetag("fit", clean, *flags, "-o", folder / "plant.toml")
-    return design(folder, folder / "plant.toml", clean)
-
-
-def run(bank: Path, log: Path) -> Path:
-    database = bank.with_name("results.duckdb")
-    database.unlink(missing_ok=True)
-    truetag("run", bank, log, "--db", database, "--no-prefect")
-    return database
-
-
-def query(database: Path, sql: str) -> tuple:
-    with duckdb.connect(database, read_only=True) as db:
-        return db.execute(sql).fetchall()[0]
-
-
-def save(table: pd.DataFrame, path: Path) -> Path:
-    table.to_parquet(path)
-    return path
 
 
 def pca(clean: Floats, share: float) -> Baseline:
@@ -104,7 +64,13 @@ def judge(baseline: Baseline, clean: Floats, rows: Floats, window: int) -> Judge
     alarmed, top = misfit[:, 0] > threshold, shares.argmax(axis=1)
     start = np.arange(len(top)) * window
     status = np.where(alarmed, Status.ISOLATED, Status.CLEAR)
-    return JudgedWindows(start, start + window, status, alarmed * (1 << top), top)
+    return JudgedWindows(
+        start,
+        start + window,
+        status,
+        alarmed[:, None] & (np.arange(shares.shape[1]) == top[:, None]),
+        top,
+    )
 
 
 def pv_array(data: Path, folder: Path) -> None:
@@ -118,11 +84,11 @@ def pv_array(data: Path, folder: Path) -> None:
             f"""SELECT count(*), count_if(status <> 'clear'),
                 count_if(status = 'isolated' AND isolated = ['{tag}'])
             FROM windows WHERE status <> 'warmup'""",
-        )
+        )[0]
 
     def by_baseline(baseline: Baseline, rows: pd.DataFrame, tag: str) -> tuple[int, int, int]:
         found = judge(baseline, clean[sensors].to_numpy(), rows[sensors].to_numpy(), PV_WINDOW)
-        named = found.isolated == 1 << sensors.index(tag)
+        named = found.isolated[:, sensors.index(tag)]
         return len(named), sum(found.status != Status.CLEAR), sum(named)
 
     def report(name: str, method: Callable[[pd.DataFrame, str], tuple[int, int, int]]) -> None:
@@ -152,7 +118,7 @@ def batadal(data: Path, folder: Path) -> None:
         TrueAttack(
             t.first_us // HOUR_US - first,
             t.last_us // HOUR_US - first + 1,
-            mask_of(map(tags.index, t.falsified)),
+            frozenset(map(tags.index, t.falsified)),
         )
         for t in truth
     ]
@@ -180,7 +146,6 @@ def batadal(data: Path, folder: Path) -> None:
     bank = fit_and_design(folder, clean_file, *BATADAL_FLAGS)
     seconds = time.perf_counter() - started
     report_bank("truetag, default settings", bank)
-    report_bank("data/batadal.toml", design(folder, example_path("batadal.toml"), clean_file))
     for share in (0.95, 0.99, 0.999):
         windows = judge(pca(clean.to_numpy(), share), clean.to_numpy(), attacked.to_numpy(), 1)
         report(
@@ -193,8 +158,47 @@ def batadal(data: Path, folder: Path) -> None:
     database = run(bank, save(late, folder / "late.parquet"))
     print(
         f"Fitted on the first {len(early):,} hours of dataset03, its other {len(late):,} hours, "
-        f"rounded, give {query(database, 'SELECT count(*) FROM incidents')[0]} false episodes."
+        f"rounded, give {query(database, 'SELECT count(*) FROM incidents')[0][0]} false episodes."
     )
+
+
+def tennessee_eastman(data: Path, folder: Path) -> None:
+    """21 process faults, in none of which a sensor lies."""
+    logs = data / "tennessee-eastman"
+    bank = fit_and_design(folder, logs / "clean.parquet", "--sensors", "*")
+    shares = query(
+        run(bank, logs / "faults.parquet"),
+        f"""SELECT avg((incident_id IS NOT NULL)::INT), count(incident_id), count_if(isolated <> [])
+        FROM windows JOIN read_csv({literal(str(logs / "labels.csv"))}) f
+            ON window_start >= f.start AND window_end <= f."end" GROUP BY f.start""",
+    )
+    alarmed, windows, isolating = np.transpose(shares)
+    print(f"\n## Tennessee Eastman\n\nAlarmed for half their time: {sum(alarmed >= 0.5)} of 21.")
+    print(f"Alarmed windows that isolate a sensor: {isolating.sum() / windows.sum():.1%}.")
+
+
+def new_way_of_running(data: Path, folder: Path) -> None:
+    """The wastewater plant changes on 16 April. It is accepted a day later, and then lied about."""
+    log = pd.read_parquet(data / "wastewater/log.parquet").set_index("time")
+    clean, tag = log[:"2010-04-14"], "bio_1_temp"
+    bank = fit_and_design(folder, save(clean, folder / "early.parquet"), "--sensors", "*")
+    database = run(bank, save(log["2010-04-15":"2010-04-17 11:59"], folder / "change.parquet"))
+    truetag("accept", database, "--why", "a new way of running")
+    later = log["2010-04-17 12:00":"2010-04-22"].copy()
+    later.loc["2010-04-22 10:00":"2010-04-22 11:59", tag] += log[tag].std()
+    run(bank, save(later, folder / "later.parquet"), afresh=False)
+
+    def share(condition: str, start: str, end: str) -> str:
+        during = f"window_start >= '{start}+00' AND window_end <= '{end}+00'"
+        [(found,)] = query(database, f"SELECT avg(({condition})::INT) FROM windows WHERE {during}")
+        return f"{found:.1%}"
+
+    alarmed, accepted, lie = "incident_id IS NOT NULL", "2010-04-17 12:00:00", "2010-04-22 10:00:00"
+    print("\n## A new way of running\n")
+    print(f"Alarmed in the day before accepting: {share(alarmed, '2010-04-16 12:00:00', accepted)}")
+    print(f"Alarmed in the five days after: {share(alarmed, accepted, lie)}")
+    named = share(f"list_contains(isolated, '{tag}')", lie, "2010-04-22 12:00:00")
+    print(f"A bias of one deviation on {tag} is then named for {named} of its time.")
 
 
 def read_batadal(path: Path) -> pd.DataFrame:
@@ -203,8 +207,6 @@ def read_batadal(path: Path) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    if "TRUETAG_DATA" not in os.environ:
-        sys.exit("Set TRUETAG_DATA to the folder with pv-array/ and batadal/.")
     with TemporaryDirectory() as scratch:
-        pv_array(Path(os.environ["TRUETAG_DATA"]), Path(scratch))
-        batadal(Path(os.environ["TRUETAG_DATA"]), Path(scratch))
+        for part in (pv_array, batadal, tennessee_eastman, new_way_of_running):
+            part(data_folder(), Path(scratch))

@@ -10,7 +10,17 @@ from truetag import shadowing as _shadowing  # noqa: F401 (it must look before t
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
 from estimator.model.plant import Plant
-from truetag.api import Results, analyse, design, read_bank, read_plant, simulate, write_bank
+from truetag.api import (
+    Results,
+    analyse,
+    design,
+    fit,
+    read_bank,
+    read_log,
+    read_plant,
+    simulate,
+    write_bank,
+)
 
 __all__ = [
     "Bank",
@@ -20,7 +30,9 @@ __all__ = [
     "TruetagError",
     "analyse",
     "design",
+    "fit",
     "read_bank",
+    "read_log",
     "read_plant",
     "simulate",
     "write_bank",

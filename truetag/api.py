@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,12 +14,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from estimator.bank import Bank
-from estimator.design import design_bank
 from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
+from estimator.identification.fit import FitSettings, fit_plant
 from estimator.model.plant import Plant
+from pipeline.commissioning.designing import design_observers_of, with_false_alarm_rate
+from pipeline.commissioning.fitting import choose_tags, parse_tolerances
+from pipeline.commissioning.protection import left_out
 from pipeline.files import bank_file, plant_file
-from pipeline.intake.load import load_logs
+from pipeline.intake.load import load_logs, tags_in_logs
+from pipeline.logs.find import find_logs
+from pipeline.logs.import_summary import losses
+from pipeline.logs.importing import import_logs
 from pipeline.logs.options import ReadOptions
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
@@ -61,6 +67,77 @@ def write_bank(bank: Bank, path: Location) -> None:
     bank_file.write_bank(bank, Path(path))
 
 
+def read_log(
+    paths: Location | Sequence[Location],
+    *,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    decimal_comma: bool | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    time_format: str | None = None,
+    sheet: str | None = None,
+    missing_values: Sequence[float] = (),
+) -> pa.Table:
+    """Historians' exports as one table, with a `time` column in UTC and a column for each tag."""
+    named = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    found = find_logs([os.fspath(path) for path in named])
+    if not found:
+        raise InputError(f"{', '.join(map(str, named))}: no log files there. Check the path.")
+    options = ReadOptions(
+        timezone,
+        day_first,
+        decimal_comma,
+        encoding,
+        time_column,
+        time_format,
+        sheet,
+        missing_values=tuple(missing_values),
+    )
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "log.parquet")
+        for message in losses(import_logs(found, path, options)):
+            _warn(message)
+        return pq.read_table(path)
+
+
+def fit(
+    clean: Table,
+    *,
+    sensors: str | Sequence[str] = "*",
+    inputs: str | Sequence[str] = (),
+    exclude: str | Sequence[str] = (),
+    tolerance: float | Mapping[str, float] | None = None,
+    window: int | None = None,
+    sensitivity: float = 1.0,
+    shifting: bool = True,
+    name: str = "plant",
+    timezone: str | None = None,
+) -> Plant:
+    """Learn a plant from a table without attacks. Give `design` the same table as `clean`."""
+    options = ReadOptions(timezone=timezone)
+    given = tolerance.items() if isinstance(tolerance, Mapping) else [("*", tolerance)]
+    with _as_log(clean) as path:
+        patterns = (
+            [names] if isinstance(names, str) else names for names in (sensors, inputs, exclude)
+        )
+        watched, trusted = choose_tags(tags_in_logs([str(path)], options), *patterns)
+        log = load_logs([path], trusted + watched, None, options)
+    settings = FitSettings(
+        name=name,
+        sensors=watched,
+        inputs=trusted,
+        tolerance=parse_tolerances(watched, [f"{t}={x}" for t, x in given if x is not None]),
+        window=window,
+        sensitivity=sensitivity,
+        shifting=shifting,
+    )
+    fitted = fit_plant(log.chunk, log.period_us, settings)
+    for message in (*log.warnings, *left_out(fitted)):
+        _warn(message.replace(str(path), "the table"))
+    return fitted.plant
+
+
 def design(
     plant: Plant,
     *,
@@ -75,8 +152,8 @@ def design(
     """
     _require(plant, Plant, "read_plant")
     if false_alarm_rate is not None:
-        plant = replace(plant, false_alarm_rate=false_alarm_rate)
-    bank = design_bank(plant, note=_warn, grouped=grouped)
+        plant = with_false_alarm_rate(plant, false_alarm_rate)
+    bank = design_observers_of(plant, None, _warn, grouped=grouped, has_clean_log=clean is not None)
     if clean is None:
         return bank
     with _as_log(clean) as path:

@@ -114,6 +114,11 @@ class Detector(ABC):
     def accept(self, state: Arrays, sensors: Flags) -> None:  # noqa: B027
         """Take what these sensors do from now on as normal, if it is a detector that adapts."""
 
+    def drift(self, state: Arrays) -> tuple[Floats, Floats]:
+        """(p,) how far it has followed each sensor since the fit, and how far is usual."""
+        nothing = np.full(len(self.bank.plant.sensors), np.nan)
+        return nothing, nothing
+
     @abstractmethod
     def protection(self) -> Protection: ...
 

@@ -7,6 +7,7 @@ from estimator.bank import Bank
 from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.crosscheck.detector import Crosscheck
 from estimator.detectors.interface import Detector
+from estimator.detectors.learned.detector import Learned
 from estimator.detectors.vote import Vote
 from estimator.incidents.hysteresis import HysteresisRule
 from estimator.incidents.kinds import KindsRule
@@ -18,6 +19,7 @@ from estimator.windows import WindowsRule
 
 # A bank is judged by the first that serves it.
 DETECTORS: tuple[type[Detector], ...] = (
+    Learned,
     Vote,
     Crosscheck,
     Consistency,

@@ -1,1 +1,1 @@
-"""A linear plant from clean logs."""
+"""A plant from clean logs. Its linear model gives `estimates`; the learned tests judge it."""

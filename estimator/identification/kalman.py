@@ -28,7 +28,7 @@ class Filtered:
     correction: Floats  # (rows, n) what sample k adds to x̂(k)
     P: Floats  # error covariance of `predicted`
     K: Floats  # correction = K · innovation
-    S: Floats  # covariance of `innovation`
+    W: Floats  # Cᵀ R⁻¹ C: what one sample of all sensors says about the state
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +39,17 @@ class Smoothed:
 
 
 def run_filter(model: StateSpace, log: TrainingLog) -> Filtered:
-    A, C, R = model.A, model.C, np.diag(model.R)
-    P = solve_discrete_are(A.T, C.T, model.Q, R)
-    S = C @ P @ C.T + R
-    K = np.linalg.solve(S, C @ P).T
+    """In information form, so that its cost grows only in proportion to the sensors."""
+    A, C, identity = model.A, model.C, np.eye(len(model.A))
+    root = np.linalg.qr(C / np.sqrt(model.R)[:, None]).R
+    P, W = solve_discrete_are(A.T, root.T, model.Q, np.eye(len(root))), root.T @ root
+    K = np.linalg.solve(identity + P @ W, P @ (C.T / model.R))
     y = log.y - log.u @ model.D.T
     drive = y @ (A @ K).T + log.u @ model.B.T
     start = np.linalg.lstsq(C, y[0], rcond=0.01)[0]
     predicted = _recur(A - A @ K @ C, np.vstack([start, drive[:-1]]))
     innovation = y - predicted @ C.T
-    return Filtered(predicted, innovation, innovation @ K.T, P, K, S)
+    return Filtered(predicted, innovation, innovation @ K.T, P, K, W)
 
 
 def run_smoother(model: StateSpace, log: TrainingLog) -> Smoothed:
@@ -64,9 +65,10 @@ def run_smoother(model: StateSpace, log: TrainingLog) -> Smoothed:
 def prediction_loss(model: StateSpace, log: TrainingLog) -> float:
     """−2 log likelihood per usable row, but for a constant. Lower is better."""
     filtered = run_filter(model, log)
-    r = filtered.innovation[log.usable]
-    misfit = np.trace(np.linalg.solve(filtered.S, r.T @ r / len(r)))
-    return float(np.linalg.slogdet(filtered.S)[1] + misfit)
+    r, correction = filtered.innovation[log.usable], filtered.correction[log.usable]
+    misfit = np.sum(r / model.R * (r - correction @ model.C.T)) / len(r)
+    widening = np.linalg.slogdet(np.eye(len(model.A)) + filtered.P @ filtered.W)[1]
+    return float(np.log(model.R).sum() + widening + misfit)
 
 
 def _recur(F: Floats, drive: Floats) -> Floats:

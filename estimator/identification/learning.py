@@ -1,5 +1,7 @@
 """Maximum likelihood: a subspace method's states to start from, then expectation–maximisation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimator.arrays import Flags, Floats
@@ -7,13 +9,17 @@ from estimator.identification.kalman import Smoothed, StateSpace, run_smoother
 from estimator.identification.training_log import TrainingLog
 
 SLOWEST_POLE = 0.999  # a stable model leaves every subset of sensors an observer
-_ITERATIONS = 40
+_ITERATIONS = 20
 _CONVERGED = 1e-3  # change in the log determinants of Q and R
+_MOST_SIGNALS = 30  # of more sensors, the start uses only so many principal components
 _RIDGE = 1e-8  # settles duplicate inputs; every variable has a variance near 1
 
 
 def subspace_states(log: TrainingLog, most: int) -> Floats:
     """(rows, most) candidate states, best first: what the past says about the next few samples."""
+    if log.y.shape[1] > _MOST_SIGNALS:
+        seen = log.y[log.usable]
+        log = replace(log, y=log.y @ np.linalg.eigh(seen.T @ seen)[1][:, -_MOST_SIGNALS:])
     horizon = min(10, max(2, -(-2 * most // log.y.shape[1])))
     earlier = _shifted(np.hstack([log.y, log.u]), range(-1, -horizon - 1, -1))
     # What the inputs do to the sensors at once, or will do later, is no part of the state.

@@ -11,6 +11,7 @@ from estimator.samples import Chunk
 _LONGEST_BRIDGE = 3  # samples without a reading that a straight line may stand in for
 _SETTLING = 10  # rows that a filter needs to forget a gap
 _LOOKAHEAD = 2  # rows before a gap, which the smoother would mix with what follows it
+_LEAST_UNBROKEN = 0.25  # share of the rows
 _WILD_SPANS = 10
 
 
@@ -97,5 +98,8 @@ def make_training_log(chunk: Chunk, inputs: int, centre: Floats, spread: Floats)
     complete = usable & ~np.isnan(chunk.values).any(axis=0)
     if 2 * complete.sum() >= usable.sum():
         usable = complete
+    # With few unbroken stretches, a rough model from filled rows is better than none.
+    if usable.mean() < _LEAST_UNBROKEN:
+        usable = np.arange(len(usable)) < len(usable) - 1
     u = np.column_stack([*values[:inputs], np.ones(len(usable))])
     return TrainingLog(u, np.ascontiguousarray(values[inputs:].T), usable)

@@ -129,13 +129,24 @@ def _update(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
     sensor.state = FindingState.SHIFTED.value if shifted else FindingState.OPEN.value
     sensor.last_end, sensor.age = closed.windows.end[w], sensor.age + 1
     bears_out = not shifted and (found.evidence[w, i] >= closed.notable or sensor.windows == 0)
-    if bears_out and not math.isnan(reported - expected):
+    if (
+        bears_out
+        and not math.isnan(reported - expected)
+        and not _is_over(sensor, reported - expected)
+    ):
         add_window(sensor, reported, expected, found.scatter[w, i])
         sensor.kind = found.kind[w, i] or sensor.kind
     spacing = 1
     while 2 * spacing * _NOTES_PER_DOUBLING <= sensor.age:
         spacing *= 2
     return closed.changed[w] or sensor.state != before or sensor.age % spacing == 0
+
+
+@inlined
+def _is_over(sensor: Struct, error: float) -> bool:
+    """A detector that says "bias" from a slow mean goes on saying so after the bias has gone."""
+    is_offset = sensor.kind == Kind.BIAS or sensor.kind == Kind.DRIFT
+    return is_offset and 4 * abs(error) * sensor.windows < abs(sensor.errors)
 
 
 @inlined

@@ -1,6 +1,5 @@
 """`truetag design`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,9 +36,9 @@ def command(
     options: ReadOptions,
 ) -> None:
     """Design a plant's observer bank, and calibrate it on clean logs."""
-    from estimator.design import design_bank
     from estimator.observers.groups import needs_groups
     from pipeline.commissioning.checking import describe_kind
+    from pipeline.commissioning.designing import design_observers_of, with_false_alarm_rate
     from pipeline.files.atomic import refuse_to_overwrite
     from pipeline.files.bank_file import write_bank
     from pipeline.files.plant_file import read_plant
@@ -51,7 +50,7 @@ def command(
     if false_alarm_rate is not None:
         if not clean:
             raise InputError("--false-alarm-rate sets the calibrated test: give --clean LOG too")
-        plant = replace(plant, false_alarm_rate=false_alarm_rate)
+        plant = with_false_alarm_rate(plant, false_alarm_rate)
 
     # Read the logs first, so that a bad one does not waste a long design.
     if clean:
@@ -62,18 +61,23 @@ def command(
         for warning in log.warnings:
             complain(warning)
     with blaming(plant_file), progress_bar("Designing observers") as progress:
-        bank = design_bank(plant, progress, note=complain, grouped=grouped)
+        bank = design_observers_of(
+            plant, progress, complain, grouped=grouped, has_clean_log=bool(clean)
+        )
     if clean:
         with blaming(", ".join(clean)):
             bank = calibrate(bank, [log.chunk])
     write_bank(bank, output)
 
     complain(f"Wrote {output}: {len(bank.observers):,} observers, every certificate checked.")
+    if bank.calibration and plant.method == "learned":
+        complain(f"Learnt the sensors' relations from {bank.calibration.windows:,} clean windows.")
+        return
     complain(describe_kind(bank))
     if bank.calibration:
         complain(
             f"Calibrated on {bank.calibration.windows:,} clean windows, for a false-alarm rate "
             f"of {plant.false_alarm_rate:g} per window."
         )
-    else:
+    elif plant.method != "learned":
         complain("Small attacks need the calibrated test: add --clean LOG.")

@@ -43,8 +43,15 @@ def command(
         Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 100 samples]"),
     ] = None,
     max_attacked: Annotated[
-        int | None, Option(metavar="Q", help="How many sensors may lie at once. [default: 1]")
+        int | None, Option(metavar="Q", help="How many liars cannot move `estimates`. [default: 1]")
     ] = None,
+    sensitivity: Annotated[
+        float, Option(metavar="X", help="Above 1 names smaller lies; below 1 is quieter.")
+    ] = 1.0,
+    shift: Annotated[
+        bool,
+        Option(help="Whether a steady offset stops being an alarm after some hours."),
+    ] = True,
     period: Annotated[
         str | None,
         Option(metavar="DURATION", help="Time between samples, such as 10s. [default: the log's]"),
@@ -55,7 +62,8 @@ def command(
 ) -> None:
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
-    from pipeline.commissioning.fitting import choose_tags, describe_fit, parse_tolerances
+    from pipeline.commissioning.fitting import choose_tags, parse_tolerances
+    from pipeline.commissioning.protection import describe_fit
     from pipeline.files.atomic import refuse_to_overwrite
     from pipeline.files.plant_file import parse_period, write_plant
     from pipeline.intake.load import load_logs, tags_in_logs
@@ -71,6 +79,8 @@ def command(
         tolerance=parse_tolerances(watched, tolerance or ()),
         window=window,
         max_attacked=max_attacked,
+        sensitivity=sensitivity,
+        shifting=shift,
     )
     tags = blank_plant(settings, period_us=1).tags
     log = load_logs(logs, tags, parse_period(period) if period else None, options, hold_us=hold)

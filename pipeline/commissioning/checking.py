@@ -58,6 +58,11 @@ def describe_bounds(bank: Bank) -> list[str]:
         rows.append([tag, *(f"{size:.3g}" if math.isfinite(size) else "-" for size in sizes)])
     warmup = warmup_samples(bank)
     fitted = plant.tolerance.any()
+    finer = (
+        "learned tests (`design --clean`) catch"
+        if plant.method == "learned"
+        else "calibrated test (`design --clean`) catches"
+    )
     return [
         f"With q = {plant.max_attacked} ({len(bank.observers):,} observers), and only as far as "
         "the plant file's model and bounds are true:",
@@ -67,6 +72,6 @@ def describe_bounds(bank: Bank) -> list[str]:
         "and at least one window.",
         "The size of attack that the certified test must catch, in each sensor's units:",
         *(f"  {line}" for line in aligned(rows)),
-        "The calibrated test (`design --clean`) catches much smaller ones.",
+        f"The {finer} much smaller ones.",
         *(["Bounds that were estimated from data are not proofs."] if fitted else []),
     ]

@@ -10,13 +10,14 @@ import numpy as np
 from pydantic import Field
 
 from estimator.arrays import Floats
+from estimator.detectors.learned.structure import structure_of
 from estimator.errors import InputError, blaming
 from estimator.model.nonlinearities import CATALOGUE, Nonlinearity
-from estimator.model.plant import DEFAULT_FALSE_ALARM_RATE, Plant
+from estimator.model.plant import DEFAULT_FALSE_ALARM_RATE, Learning, Plant
 from pipeline.files.atomic import replacing
 from pipeline.files.documents import Section, check_format, read_toml, to_toml, validated
 
-FORMAT = 1
+FORMAT = 2  # it adds the method "learned"; any other plant is written as format 1
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
 
 _MICROSECONDS = {
@@ -62,9 +63,19 @@ class _Sensor(Section):
 
 class _Isolation(Section):
     window: int = 100
-    method: Literal["consistency", "vote"] = "consistency"
+    method: Literal["consistency", "vote", "learned"] = "consistency"
     attacked: int | None = None
     false_alarm_rate: Number = DEFAULT_FALSE_ALARM_RATE
+
+
+class _Learning(Section):
+    sensitivity: Annotated[Number, Field(gt=0)] = 1.0
+    shift_after: Annotated[int, Field(ge=0, le=10**9)]
+
+
+class _Tag(Section):
+    role: str
+    witnesses: list[str] = Field(default_factory=list)
 
 
 class _Simulation(Section):
@@ -81,6 +92,8 @@ class _PlantFile(Section):
     model: _Model
     sensors: dict[str, _Sensor]
     isolation: _Isolation = _Isolation()
+    learning: _Learning | None = None
+    tags: dict[str, _Tag] = Field(default_factory=dict)
     simulation: _Simulation = _Simulation()
 
 
@@ -111,7 +124,7 @@ def plant_from_document(document: Any) -> Plant:
                     f"sensors.{tag}.{key} has {len(row)} entries: give {size}, one for each {per}"
                 )
     isolation = file.isolation
-    return Plant(
+    plant = Plant(
         name=file.name,
         period_us=parse_period(file.period),
         states=tuple(file.states),
@@ -133,10 +146,15 @@ def plant_from_document(document: Any) -> Plant:
         tolerance=np.array([s.tolerance for s in sensors.values()], float),
         window=isolation.window,
         method=isolation.method,
+        learning=_learning(file),
         attacked=file.max_attacked if isolation.attacked is None else isolation.attacked,
         false_alarm_rate=isolation.false_alarm_rate,
         input_ranges=tuple((low, high) for low, high in file.simulation.inputs),
     )
+    if plant.learning:
+        with blaming("tags"):
+            structure_of(plant, plant.learning)
+    return plant
 
 
 def plant_to_document(plant: Plant) -> dict[str, Any]:
@@ -168,12 +186,13 @@ def plant_to_document(plant: Plant) -> dict[str, Any]:
     if plant.false_alarm_rate != DEFAULT_FALSE_ALARM_RATE:
         isolation["false_alarm_rate"] = plant.false_alarm_rate
     return {
-        "format": FORMAT,
+        "format": FORMAT if plant.learning else 1,
         "name": plant.name,
         "period": spell_period(plant.period_us),
         "states": list(plant.states),
         "inputs": list(plant.inputs),
         "max_attacked": plant.max_attacked,
+        **(_learning_tables(plant, plant.learning) if plant.learning else {}),
         "model": model,
         "sensors": sensors,
         "isolation": isolation,
@@ -198,6 +217,34 @@ def parse_period(text: str, what: str = "period") -> int:
 def spell_period(microseconds: int) -> str:
     unit, size = next((u, s) for u, s in _MICROSECONDS.items() if microseconds % s == 0)
     return f"{microseconds // size}{unit}"
+
+
+def _learning(file: _PlantFile) -> Learning | None:
+    if file.learning is None:
+        if file.tags or file.isolation.method == "learned":
+            raise InputError("learning is missing: make this plant file with `truetag fit`")
+        return None
+    for tag in (*file.inputs, *file.sensors):
+        if tag not in file.tags:
+            raise InputError(f"tags.{tag} is missing: add it, with its role")
+    if strangers := file.tags.keys() - {*file.inputs, *file.sensors}:
+        raise InputError(f"tags.{min(strangers)} is neither a sensor nor an input: remove it")
+    return Learning(
+        roles=tuple(file.tags[tag].role for tag in (*file.inputs, *file.sensors)),
+        witnesses=tuple(tuple(file.tags[tag].witnesses) for tag in file.sensors),
+        sensitivity=file.learning.sensitivity,
+        shift_after=file.learning.shift_after,
+    )
+
+
+def _learning_tables(plant: Plant, learning: Learning) -> dict[str, Any]:
+    tags: dict[str, Any] = {
+        tag: {"role": role} for tag, role in zip(plant.tags, learning.roles, strict=True)
+    }
+    for tag, witnesses in zip(plant.sensors, learning.witnesses, strict=True):
+        tags[tag]["witnesses"] = list(witnesses)
+    settings = {"sensitivity": learning.sensitivity, "shift_after": learning.shift_after}
+    return {"learning": settings, "tags": tags}
 
 
 def _matrix(key: str, rows: list[list[float]] | None, height: int, width: int) -> Floats:

@@ -9,7 +9,7 @@ from estimator.errors import TruetagError
 from pipeline.alerts.outbox import Backlog, backlogs
 from pipeline.alerts.watch_book import WatchBook
 from pipeline.health.coverage import LACKING_WINDOWS, age_problem, lacking_tags, last_sample_us
-from pipeline.run.summary import Summary, finding_lines, summarise
+from pipeline.run.summary import Summary, summarise
 from pipeline.store.alerts import Incident
 from pipeline.store.connection import is_abandoned, reading
 from pipeline.store.failures import Failure, last_failure
@@ -106,7 +106,7 @@ class Health:
             f"Data:      {data}",
             f"Verdict:   {window.status if window else 'none yet'}",
             f"Incident:  {incident}",
-            *finding_lines(self.summary.findings),
+            *self.summary.sensor_lines(),
             *([f"Shelved:   {', '.join(self.shelved)}"] if self.shelved else []),
             *(
                 f"Delivery:  {backlog.label}: {backlog.undelivered:,} undelivered"
@@ -138,6 +138,7 @@ class Health:
                 "sensors": incident.sensors,
             },
             "findings": [finding.document() for finding in self.summary.findings],
+            "drifted": self.summary.drifted,
             "shelved": self.shelved,
             "destinations": [
                 {name: getattr(backlog, name) for name in ("label", "undelivered", "withheld")}

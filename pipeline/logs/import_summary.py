@@ -19,6 +19,7 @@ def summary_lines(result: Imported, output: Path) -> Iterator[str]:
     for facts, paths in alike.items():
         yield f"Read {_listing([path.name for path in paths], _MOST_FILES_SHOWN)}"
         yield from (_line(name, fact) for name, fact in facts)
+        yield _line("rows", f"{sum(result.files[path].rows for path in paths):,}")
         yield from _losses({path: result.files[path] for path in paths})
 
     yield f"Wrote {output}"
@@ -30,6 +31,15 @@ def summary_lines(result: Imported, output: Path) -> Iterator[str]:
     gaps = {tag: result.rows - result.numbers[tag] for tag in result.tags}
     missing = [f"{tag} {gap:,}" for tag, gap in Counter(gaps).most_common() if gap]
     yield _line("missing values", _listing(missing, 8) or "none")
+    yield from _merge_losses(result)
+
+
+def losses(result: Imported) -> list[str]:
+    """Only the lines about what was dropped or left missing."""
+    return [" ".join(line.split()) for line in (*_losses(result.files), *_merge_losses(result))]
+
+
+def _merge_losses(result: Imported) -> Iterator[str]:
     if result.repeats:
         yield _line("dropped", f"{_count(result.repeats, 'reading')}: exact repeats")
     if result.first_conflict:
@@ -42,7 +52,6 @@ def summary_lines(result: Imported, output: Path) -> Iterator[str]:
 
 
 def _losses(files: dict[Path, Notes]) -> Iterator[str]:
-    yield _line("rows", f"{sum(notes.rows for notes in files.values()):,}")
     dropped = sum((notes.dropped_rows for notes in files.values()), Counter[str]())
     bad = sum((notes.bad_values for notes in files.values()), Counter[str]())
     for label, noun, counts in (("dropped", "row", dropped), ("left missing", "value", bad)):

@@ -159,8 +159,8 @@ def _check_sensors(record: RunRecord, stored: list[tuple] | None) -> None:
         stored or [],
         due_sensors(bank, State.from_bytes(bank, point.state)),
     )
-    if not record.was_made_here:  # another release may work out the bank's promises differently
-        sides = tuple([row[:2] + row[4:] for row in side] for side in sides)
+    if not record.was_made_here:  # another release may work out the other columns differently
+        sides = tuple([row[:5] for row in side] for side in sides)
     if repr(sides[0]) != repr(sides[1]):  # as NaN does not equal itself
         raise record.changed("a row of `sensors` does not follow from the bank and the logs")
 

@@ -142,7 +142,7 @@ def _steps(start: _Start, portions: Iterable[Portion]) -> Iterator[_Commit]:
         if len(index):
             state, estimates, verdicts = step(bank, state, portion.chunk, actions)
             results = stored_rows(bank, point.bank_id, estimates, verdicts)
-            sensors = sensor_rows(state, period) if len(verdicts.end) else None
+            sensors = sensor_rows(bank, state) if len(verdicts.end) else None
             if verdicts.changed.any():
                 first_alert = int(verdicts.end[verdicts.changed][0]) * period
             keep = point.samples > kept and point.samples + len(index) > kept + CHECKPOINT_SAMPLES

@@ -100,7 +100,7 @@ def check_succession(db: DuckDBPyConnection, request: RunRequest, file: BankFile
 
 def _describe_sensors(db: DuckDBPyConnection, stored: StoredBank, bank: Bank, state: State) -> None:
     add_protection(db, stored.bank_id, bank)
-    set_sensors(db, sensor_rows(state, stored.period_us))
+    set_sensors(db, sensor_rows(bank, state))
 
 
 def _is_in_service(db: DuckDBPyConnection, file: BankFile) -> bool:

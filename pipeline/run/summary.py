@@ -8,9 +8,10 @@ from pipeline.run.sentences import spell_alarm, spell_finding
 from pipeline.store.alerts import Incident, latest_incidents
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
-from pipeline.store.findings import Finding, open_findings
+from pipeline.store.findings import Finding, drifted_sensors, open_findings
 from pipeline.store.runs import run_counts
 from pipeline.store.sources import count_unreadable
+from pipeline.text import spell_names, spell_number
 from pipeline.times import spell_duration, spell_time
 
 _INCIDENTS_SHOWN = _FINDINGS_SHOWN = 10
@@ -37,6 +38,7 @@ class Summary:
     latest: LatestWindow | None
     incidents: list[Incident]  # the last few that this run saw, or that are still open
     findings: list[Finding]  # that are open
+    drifted: dict[str, float]  # by how much, in each one's units
     files: int  # new or changed
     rows_repeated: int
     rows_late: int
@@ -59,8 +61,18 @@ class Summary:
             lines.append("Covered:   nothing new")
         lines.append(f"Status:    {self._status()}")
         lines += self._incidents()
-        lines += finding_lines(self.findings)
+        lines += self.sensor_lines()
         return lines + [f"Note:      {remark}" for remark in self.remarks()]
+
+    def sensor_lines(self) -> list[str]:
+        """The open findings, and the sensors that have drifted too slowly for one."""
+        shown = self.findings[:_FINDINGS_SHOWN]
+        lines = [f"Finding {finding.finding_id}: {spell_finding(finding)}" for finding in shown]
+        if more := len(self.findings) - len(shown):
+            lines.append(f"{more:,} more findings are open; the table `findings` has them all.")
+        if drifts := [f"{tag} by {spell_number(size)}" for tag, size in self.drifted.items()]:
+            lines.append(f"Drifted:   {spell_names(drifts)} since the fit, too slowly for an alarm")
+        return lines
 
     def _status(self) -> str:
         if (window := self.latest) is None:
@@ -94,13 +106,6 @@ class Summary:
         return self.counts.remarks() + [text.format(n) for n, text in sentences if n]
 
 
-def finding_lines(findings: list[Finding]) -> list[str]:
-    lines = [f"Finding {f.finding_id}: {spell_finding(f)}" for f in findings[:_FINDINGS_SHOWN]]
-    if more := len(findings[_FINDINGS_SHOWN:]):
-        lines.append(f"{more:,} more findings are open; the table `findings` has them all.")
-    return lines
-
-
 def summarise(db_path: Path, run_id: int) -> Summary:
     with reading(db_path) as db:
         counts, span = run_counts(db, run_id)
@@ -131,7 +136,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
             FROM sources WHERE run_id = ?""",
             [run_id],
         ).fetchall()
-        findings = open_findings(db)
+        findings, drifted = open_findings(db), drifted_sensors(db)
         unreadable = count_unreadable(db)
     return Summary(
         plant=bank.plant,
@@ -144,6 +149,7 @@ def summarise(db_path: Path, run_id: int) -> Summary:
         latest=LatestWindow(*latest) if latest else None,
         incidents=incidents,
         findings=findings,
+        drifted=drifted,
         files=files,
         rows_repeated=repeated or 0,
         rows_late=late or 0,

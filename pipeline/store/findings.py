@@ -37,6 +37,14 @@ def open_findings(db: DuckDBPyConnection) -> list[Finding]:
     return [Finding(*row) for row in rows.fetchall()]
 
 
+def drifted_sensors(db: DuckDBPyConnection) -> dict[str, float]:
+    """Those without a finding that have crept further than usual, the most unusual first."""
+    rows = db.execute("""
+        SELECT tag, drift FROM sensors WHERE state = 'ok' AND abs(drift) > usual_drift
+        ORDER BY abs(drift) / usual_drift DESC""")
+    return dict(rows.fetchall())
+
+
 def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, list[Finding]]:
     """By alert: those that were open then, and those that it closed."""
     found: dict[int, list[Finding]] = defaultdict(list)

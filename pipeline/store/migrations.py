@@ -20,7 +20,7 @@ _VIEWS_ADDED_IN_FORMAT_2 = {
         ended TIMESTAMPTZ, size DOUBLE, state VARCHAR, incident_id BIGINT, reported DOUBLE,
         expected DOUBLE""",
     "sensors": """tag VARCHAR, state VARCHAR, since TIMESTAMPTZ, error DOUBLE, detectable DOUBLE,
-        witnesses VARCHAR[]""",
+        witnesses VARCHAR[], drift DOUBLE, usual_drift DOUBLE""",
 }
 
 

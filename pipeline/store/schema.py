@@ -166,7 +166,10 @@ CREATE TABLE _store.notes (
 CREATE TABLE _store.protection (
     bank_id INTEGER, sensor SMALLINT, tag VARCHAR, detectable DOUBLE, witnesses VARCHAR[]
 );
-CREATE TABLE _store.sensors (sensor SMALLINT, condition TINYINT, since TIMESTAMPTZ, error DOUBLE);
+CREATE TABLE _store.sensors (
+    sensor SMALLINT, condition TINYINT, since TIMESTAMPTZ, error DOUBLE, drift DOUBLE,
+    usual_drift DOUBLE
+);
 
 -- A hash over each row of `actions` and all before it.
 CREATE TABLE _store.seals (action_id INTEGER, sha256 VARCHAR);

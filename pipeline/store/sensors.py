@@ -36,8 +36,9 @@ def has_protection(db: DuckDBPyConnection, bank_id: int) -> bool:
     )
 
 
-def sensor_rows(state: State, period_us: int) -> pa.Table:
-    sensors = state.register.sensors
+def sensor_rows(bank: Bank, state: State) -> pa.Table:
+    sensors, period_us = state.register.sensors, bank.plant.period_us
+    drift, usual = detector_of(bank).drift(state.detector)
     known = sensors["since"] != NEVER
     return table(
         {
@@ -45,13 +46,17 @@ def sensor_rows(state: State, period_us: int) -> pa.Table:
             "condition": column(sensors["condition"]),
             "since": time_column(sensors["since"] * known * period_us, known),
             "error": column(sensors["error"]),
+            "drift": column(drift),
+            "usual_drift": column(usual),
         }
     )
 
 
 def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
+    """The first five columns are copies from the state, and the others are worked out."""
     return db.execute(f"""
-        SELECT sensor, tag, detectable, witnesses, condition, epoch_us(since), error
+        SELECT sensor, tag, condition, epoch_us(since), error, detectable, witnesses, drift,
+            usual_drift
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
         FULL JOIN _store.sensors USING (sensor) ORDER BY sensor""").fetchall()
 
@@ -59,10 +64,13 @@ def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
 def due_sensors(bank: Bank, state: State) -> list[tuple]:
     """What `stored_sensors` must be."""
     sensors = state.register.sensors[["condition", "since", "error"]].tolist()
-    return [
-        (*promised, condition, None if since == NEVER else since * bank.plant.period_us, error)
-        for promised, (condition, since, error) in zip(protection_rows(bank), sensors, strict=True)
-    ]
+    drifts = np.transpose(detector_of(bank).drift(state.detector)).tolist()
+    rows = []
+    for promised, now, drift in zip(protection_rows(bank), sensors, drifts, strict=True):
+        condition, since, error = now
+        since_us = None if since == NEVER else since * bank.plant.period_us
+        rows.append((*promised[:2], condition, since_us, error, *promised[2:], *drift))
+    return rows
 
 
 def set_sensors(db: DuckDBPyConnection, rows: pa.Table) -> None:

@@ -246,6 +246,11 @@ def _sensors_now(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
         "error": (_number("error"), "Reported less expected in the last window, in its units."),
         "detectable": ("detectable", "The smallest bias that would be named, in its units."),
         "witnesses": ("coalesce(witnesses, [])", "The tags that it is checked against."),
+        "drift": (
+            _number("drift"),
+            "The error that has been followed since the fit, with no alarm.",
+        ),
+        "usual_drift": (_number("usual_drift"), "The most that the clean log would explain."),
     }
     _create(db, "sensors", "One row for each sensor, as it is now.", columns, source)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.files.examples import example_path
 from pipeline.files.plant_file import read_plant
 
 
@@ -51,12 +50,13 @@ def test_four_commands_lead_from_an_export_to_a_verdict(truetag, export, tmp_pat
 
 def test_the_flags_reach_the_plant_file(truetag, export, tmp_path):
     flags = "--sensors * --inputs Wind --exclude Door --tolerance 0.5 --tolerance T3=2 --window 7"
-    flags += " --max-attacked 0 --period 2min"
+    flags += " --max-attacked 0 --period 2min --sensitivity 1.5 --no-shift"
     succeed(truetag, "fit", export, *flags.split(), "-o", tmp_path / "p.toml")
     plant = read_plant(tmp_path / "p.toml")
     assert (plant.inputs, plant.sensors) == (("Wind",), ("T1", "T2", "T3"))
     assert (plant.window, plant.max_attacked, plant.period_us) == (7, 0, 120_000_000)
     assert plant.tolerance.tolist() == [0.5, 0.5, 2]
+    assert (plant.learning.sensitivity, plant.learning.shift_after) == (1.5, 0)
 
 
 @pytest.mark.parametrize(
@@ -97,12 +97,13 @@ def test_the_pv_array(truetag, public_data, tmp_path, inputs):
     assert alerts == [("isolated", ["ModTemp13_Avg"])]
 
 
-def test_batadal_from_the_stored_plant_file(truetag, public_data, tmp_path):
+def test_batadal(truetag, public_data, tmp_path):
     folder, bank, database = public_data / "batadal", tmp_path / "b.json", tmp_path / "b.duckdb"
     clean = folder / "BATADAL_dataset03.csv"
-    succeed(truetag, "design", example_path("batadal.toml"), "-o", bank, "--clean", clean)
+    succeed(truetag, "fit", clean, "--sensors", "L_*,F_*,S_*,P_*", "-o", tmp_path / "b.toml")
+    succeed(truetag, "design", tmp_path / "b.toml", "-o", bank, "--clean", clean)
     analyse(truetag, bank, folder / "BATADAL_dataset04.csv", database)
     card = json.loads(truetag("score", database, folder / "attacks.csv", "--format", "json").out)
     assert [attack["detected"] for attack in card["attacks"]] == [True] * 7
-    assert card["S"] >= 0.96 and card["false_episodes"] <= 2
+    assert card["S"] >= 0.96 and card["false_episodes"] == 0
     assert sum(attack["top_suspect"] in attack["falsified"] for attack in card["attacks"]) >= 5

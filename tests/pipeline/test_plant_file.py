@@ -57,7 +57,7 @@ def test_files_from_other_editors(tmp_path, encoding, line_end):
         ("window = 100", "window = 0", "isolation.window is 0"),
         ("window = 100", "window = 10_000_000_000", "isolation.window.*1,000,000"),
         ("window = 100", "attacked = 2", "isolation.attacked is 2"),
-        ("window = 100", 'method = "magic"', "isolation.method.*'consistency' or 'vote'"),
+        ("window = 100", 'method = "magic"', "isolation.method.*'consistency', 'vote' or"),
         ("[[1, 0.1], [0, 1]]", "[[1, 0.1]]", r"model.A has shape 1 × 2: make it 2 × 2"),
         ("[[1, 0.1], [0, 1]]", "[[1, 0.1], [0]]", "model.A has rows of different lengths"),
         ("[[1, 0.1], [0, 1]]", "[[1, nan], [0, 1]]", r"model.A\[1\]\[2\] is nan"),
@@ -79,7 +79,7 @@ def test_files_from_other_editors(tmp_path, encoding, line_end):
         ("# Examples", "{ Examples", "is JSON"),
         ("# Examples", "\0 Examples", "not a text file"),
         ("[model]", "[model", "not valid TOML.*line 8"),
-        ("name =", "format = 2\nfuture = 1\nname =", "format 2.*newer truetag"),
+        ("name =", "format = 3\nfuture = 1\nname =", "format 3.*newer truetag"),
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, old, new, message):

@@ -87,7 +87,10 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
         rehearsal = rehearse(settings._replace(limits=wider), folds)
         if rehearsal.alarms <= max(_ALARMS_PER_STEP * steps, 2):
             break
-    settings, misfit = settings._replace(limits=wider / sensitivity), rehearsal.trace["misfit"][:, -1]
+    settings, misfit = (
+        settings._replace(limits=wider / sensitivity),
+        rehearsal.trace["misfit"][:, -1],
+    )
     DBG.update(stricter=stricter, alarms=rehearsal.alarms, tail=tail)
     usual, high = quantiles(misfit, 0.5, 0.98, default=1.0)
     excess = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors)

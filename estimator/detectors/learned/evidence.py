@@ -99,8 +99,12 @@ def examine(
 
         fit.zigzag, fit.own_zigzag = tag.zigzag, tag.own_zigzag
         if settled:
-            fit.zigzag += (abs(innovation - tag.innovation) / 2 + TINY - tag.zigzag) / rule.noise_time
-            fit.own_zigzag += (abs(change - tag.change) / 2 + TINY - tag.own_zigzag) / rule.noise_time
+            fit.zigzag += (
+                abs(innovation - tag.innovation) / 2 + TINY - tag.zigzag
+            ) / rule.noise_time
+            fit.own_zigzag += (
+                abs(change - tag.change) / 2 + TINY - tag.own_zigzag
+            ) / rule.noise_time
         fit.noise = min(
             fit.zigzag
             / (

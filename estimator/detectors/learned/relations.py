@@ -4,7 +4,16 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.detectors.learned.record import clock_signals, mean_before, signals_of, unwrapped
-from estimator.detectors.learned.settings import FAST, LAST, NOBODY, NOW, SIGNALS, SLOW, Role, Settings
+from estimator.detectors.learned.settings import (
+    FAST,
+    LAST,
+    NOBODY,
+    NOW,
+    SIGNALS,
+    SLOW,
+    Role,
+    Settings,
+)
 from estimator.detectors.learned.steps import Steps
 
 _FEWEST_ROWS = 10
@@ -52,7 +61,9 @@ def _fit_tag(settings: Settings, steps: Steps, i: int) -> None:
     # White noise keeps 1 / (2 slow − 1) of its variance in the slow mean.
     lasting = own[:, SLOW].var() * (2 * rule.slow - 1)
     jitters = lasting < 2 * own[:, NOW].var() < 2 * (own[:, NOW] - own[:, LAST]).var()
-    settings.regulated[i] = {Role.ANALOGUE: jitters, Role.CONSTANT: True}.get(settings.role[i], False)
+    settings.regulated[i] = {Role.ANALOGUE: jitters, Role.CONSTANT: True}.get(
+        settings.role[i], False
+    )
 
 
 def steady_gains(covariance: Floats) -> Floats:

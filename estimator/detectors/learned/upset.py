@@ -42,7 +42,9 @@ def watch_for_upset(settings: Settings, state: State) -> float:
             total += min(fit.innovation**2 / (fit.innovation_spread**2 + floor), rule.misfit_cap)
             if settings.regulated[i]:  # away from its set point, whoever agrees
                 usual = settings.covariance[i, -1, -1] + floor
-                total += 2 * min(max(state.signals[i, NOW] ** 2 / usual - rule.outlier**2, 0.0), rule.misfit_cap)
+                total += 2 * min(
+                    max(state.signals[i, NOW] ** 2 / usual - rule.outlier**2, 0.0), rule.misfit_cap
+                )
             judged += 1
         elif tag.present and state.episodes[i].standing != Standing.TRUSTED:
             doubted += not is_established(settings, state, i)

@@ -36,7 +36,9 @@ def add_to_window(settings: Settings, state: State, readings: Floats, judged: bo
 
 
 @compiled
-def close_window(settings: Settings, state: State, verdicts: Assessment, w: int, work: Floats) -> None:
+def close_window(
+    settings: Settings, state: State, verdicts: Assessment, w: int, work: Floats
+) -> None:
     plant, inputs = state.plant[0], settings.inputs
     seen = named = disputed = unexplained = False
     for i in range(inputs, len(settings.role)):

@@ -1,13 +1,13 @@
 """Fitted plants against the plants that made their logs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_are
 
 from estimator.design import design_bank
 from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
-from estimator.identification.coverage import Protection
 from estimator.identification.fit import FitSettings, blank_plant, fit_plant
 from estimator.samples import Chunk, Status
 from tests.estimator.plants import run, sets
@@ -37,6 +37,8 @@ def fit(values, index=None, inputs=1, **settings):
 
 
 def calibrated(plant, values):
+    """With the tests of a modelled plant, which show whether the model and its bounds are sound."""
+    plant = replace(plant, method="consistency", tolerance=0.1 * plant.tolerance)
     return calibrate(design_bank(plant), [Chunk(np.arange(values.shape[1]), values)])
 
 
@@ -77,15 +79,6 @@ def test_order_poles_gains_and_offsets_are_recovered(fitted):
     assert (plant.noise > 4 * NOISE).all() and (plant.noise < 7 * NOISE).all()
 
 
-def test_reported_errors_are_those_of_the_true_kalman_filter(fitted):
-    for i, sensor in enumerate(fitted.coverage):
-        others, R = np.delete(C, i, axis=0), NOISE**2 * np.eye(4)
-        P = solve_discrete_are(A.T, others.T, DISTURBANCE**2 * np.eye(2), R)
-        P = np.linalg.inv(np.linalg.inv(P) + others.T @ others / NOISE**2)
-        assert sensor.error == pytest.approx(np.sqrt(C[i] @ P @ C[i] + NOISE**2), rel=0.1)
-        assert sensor.protection is Protection.GOOD
-
-
 def test_new_clean_data_is_clear_and_a_bias_is_isolated(fitted, clean):
     bank, new = calibrated(fitted.plant, clean), log(10_000, seed=1)
     assert judged(bank, new) == {(Status.CLEAR, frozenset())}
@@ -109,38 +102,30 @@ def test_gaps_holes_and_wild_readings_are_not_learnt(clean):
     kept = np.arange(3000) % 400 < 300
     result = fit(values[:, kept], index=np.flatnonzero(kept))
     assert_is_the_true_plant(result.plant)
-    assert result.wild == {"t1": 1, "t3": 2}
+    assert [tag.wild for tag in result.report.tags] == [0, 1, 0, 2, 0, 0]
     assert (result.plant.noise < 7 * NOISE).all()
 
 
 def test_a_long_log_is_sampled_but_its_bounds_cover_every_row(clean, monkeypatch):
-    monkeypatch.setattr("estimator.identification.fit._MOST_ROWS", 2500)
+    monkeypatch.setattr("estimator.identification.linear._MOST_ROWS", 2500)
     values = np.hstack([clean, log(3000, seed=1)])
     values[1, [1515, 4040]] += 20
     plant = fit(values).plant
     assert plant.noise[0] > 20 > 3 * plant.noise[1:].max()
 
 
-@pytest.mark.parametrize("constant", [0, 0.1, 1])
-def test_a_constant_that_moves_is_isolated_beside_copies_and_dead_inputs(clean, constant):
-    def extended(values):
-        flat = np.full(values.shape[1], constant)
-        return np.vstack([values[0], flat, values, 1.8 * values[1] + 32, flat])
-
-    result = fit(extended(clean), inputs=3)
-    assert result.constant_inputs == ("t1",)
-    assert result.coverage[-1].protection is Protection.CONSTANT
-    assert [sensor.copies for sensor in result.coverage] == [("t8",), *[()] * 4, ("t3",), ()]
-    assert result.coverage[0].error > NOISE  # the copy is no witness
-    bank, new = calibrated(result.plant, extended(clean)), extended(log(1000, seed=1))
-    assert judged(bank, new) == {(Status.CLEAR, frozenset())}
-    new[-1] += 0.05
-    assert judged(bank, new) == {(Status.ISOLATED, frozenset([6]))}
+def test_a_log_without_one_complete_row_and_with_an_empty_tag_is_fitted(clean):
+    values = np.vstack([clean, np.full(3000, np.nan)])
+    values[1 + np.arange(3000) % 5, np.arange(3000)] = np.nan
+    result = fit(values)
+    assert (result.empty, result.plant.sensors) == (("t6",), ("t1", "t2", "t3", "t4", "t5"))
+    assert min(tag.explained for tag in result.report.tags[1:]) > 0.7
 
 
-def test_a_sensor_that_nothing_predicts_is_not_called_protected(clean):
-    stranger = log(3000, seed=5)[1]
-    assert fit(np.vstack([clean, stranger])).coverage[-1].protection is Protection.NONE
+def test_a_counter_moves_no_state(clean):
+    plant = fit(np.vstack([clean, np.cumsum(np.abs(clean[1] - 90))])).plant
+    assert plant.learning.roles[-1] == "counter"
+    assert not plant.C[-1].any()
 
 
 def test_a_plant_that_drifts_gets_a_stable_model_that_follows_it():
@@ -157,10 +142,10 @@ def test_a_plant_that_drifts_gets_a_stable_model_that_follows_it():
 @pytest.mark.parametrize(
     ("spoil", "settings", "message"),
     [
-        (lambda v: v[:, :100], {}, "need 100 rows to fit, and only 87"),
+        (lambda v: v[:, :99], {}, "99 rows .* 100 are needed"),
         (lambda v: np.ones_like(v), {}, "every sensor is constant"),
-        (lambda v: np.vstack([v, v[0] * np.nan]), {}, "'t6' has no numeric reading"),
-        (lambda v: np.vstack([v, np.r_[v[1, :30], v[1, 30:] * np.nan]]), {}, "leave out 't6'"),
+        (lambda v: v * np.nan, {}, "'t5' has no numeric reading"),
+        (lambda v: v, {"sensitivity": 0}, "sensitivity is 0"),
         (lambda v: v, {"max_attacked": 3}, "less than half"),
         (lambda v: v, {"tolerance": {"t1": 0.0}}, "tolerance of 't1'"),
         (lambda v: v, {"tolerance": {"t1": np.nan}}, "tolerance of 't1'"),

@@ -1,0 +1,76 @@
+"""Six measured logs. Each is fitted on its first part as it is, and run on its second."""
+
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    dates: tuple[str, str, str]  # the fit's start, the run's start and the run's end
+    sensors: str  # globs
+    targets: str  # those that lies are told about: tags that the others predict
+    angles: str = ""  # only for telling lies that wrap; no method is told
+    failures: dict[str, str] = field(default_factory=dict)  # real ones, each to the end of the log
+
+    def read(self, data: Path) -> pd.DataFrame:
+        whole = pd.read_parquet(data / self.name / "log.parquet").set_index("time")
+        return whole[matching(whole, self.sensors)]
+
+    def part(self, whole: pd.DataFrame, number: int) -> pd.DataFrame:
+        """0 is for fitting, 1 for running, and 2 is whatever comes later."""
+        start, end = (*self.dates, "2100-01-01")[number : number + 2]
+        return whole[(whole.index >= start) & (whole.index < end)]
+
+
+def matching(table: pd.DataFrame, globs: str) -> list[str]:
+    return [tag for tag in table if any(fnmatchcase(tag, glob) for glob in globs.split())]
+
+
+CASES = (
+    Case(
+        "gas-turbine",
+        ("2011-01-01", "2013-01-01", "2016-01-01"),
+        sensors="*",
+        targets="AFDP GTEP TIT TAT TEY CDP AT",
+    ),
+    Case(
+        "house",
+        ("2016-01-01", "2016-02-22", "2016-06-01"),
+        sensors="T? RH_? T_out RH_out",
+        targets="T? RH_[1-46-9] T_out RH_out",
+    ),
+    Case(
+        "met-mast",
+        ("2016-04-01", "2016-07-01", "2016-11-07"),
+        sensors="Spd??m? Dir??mS",
+        targets="*",
+        angles="Dir*",
+        failures={  # from BrightWind's cleaning file
+            "Dir58mS": "2016-12-26 07:00",
+            "Dir78mS": "2017-08-11 02:10",
+            "Spd80mS": "2017-09-04 00:30",
+        },
+    ),
+    Case(
+        "wastewater",
+        ("2010-04-29", "2010-05-05", "2010-05-12"),
+        sensors="*",
+        targets="mbr_?_perm_flow mbr_?_tmp bio_?_level bio_?_blow_flow *_temp",
+    ),
+    Case(
+        "air-sensors",
+        ("2004-03-01", "2004-07-01", "2005-05-01"),
+        sensors="PT08* C*_GT NO*_GT T RH AH",
+        targets="PT08* T RH AH",
+    ),
+    Case(
+        "city-air",
+        ("2013-03-01", "2014-03-01", "2016-03-01"),
+        sensors="*",
+        targets="PM25_* O3_* NO2_* TEMP_*",
+    ),
+)

@@ -1,0 +1,128 @@
+"""What `truetag fit` says: what it found in the log, what it left out, and what it can protect."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from estimator.detectors.learned.report import Stretch, TagReport
+from estimator.identification.fit import Fit
+from pipeline.files.plant_file import spell_period
+from pipeline.text import aligned, spell_names, spell_number
+from pipeline.times import spell_duration, spell_time
+
+_MONTH_US = 30 * 86_400_000_000
+_WITNESSES_SHOWN = 3
+_STRETCHES_SHOWN = 3
+
+_ROLES = {
+    "constant": "Constant in this log: {}. Any move beyond its tolerance raises an alarm.",
+    "switch": "Switches: {}. They may stay in one position for any time.",
+    "angle": "Angles, which wrap at 360°: {}.",
+    "counter": "Counters: {}. Each is judged by how much it rises in a sample.",
+}
+
+
+def describe_fit(fit: Fit) -> list[str]:
+    """The report that an engineer should read before relying on the plant file."""
+    plant, report = fit.plant, fit.report
+    used = f"the last {report.rows_used:,} of " if report.rows_used < report.rows else ""
+    return [
+        f"Fitted to {used}{report.rows:,} rows, one every {spell_period(plant.period_us)}. "
+        f"There is a verdict every {spell_duration(plant.window * plant.period_us)}.",
+        "",
+        *aligned([["sensor", "explained", "detectable", "witnesses"], *_sensor_rows(fit)]),
+        "",
+        "`explained` is the share of a sensor's variance that its witnesses predict. `detectable` "
+        "is the smallest sudden bias that will be named, in the sensor's units. Both were measured "
+        "on later rows than the relations were fitted to. They are estimates, not proofs.",
+        _alarms_to_expect(fit),
+        *_found(fit),
+        *left_out(fit),
+    ]
+
+
+def _alarms_to_expect(fit: Fit) -> str:
+    rate, span_us = fit.report.alarms_per_month, fit.report.rows_used * fit.plant.period_us
+    text = f"about {spell_number(rate, 2)} a month"
+    if rate * span_us < 1.5 * _MONTH_US:  # none was seen
+        span = spell_duration(span_us)
+        text = f"{text} at most, which is the least that {span} of log can show"
+    return (
+        f"Alarms to expect with no fault: {text}. A lower --sensitivity is quieter, and a higher "
+        "one names smaller lies."
+    )
+
+
+def _sensor_rows(fit: Fit) -> Iterator[list[str]]:
+    plant = fit.plant
+    witnesses = plant.learning.witnesses if plant.learning else ()
+    reports = fit.report.tags[len(plant.inputs) :]
+    for tag, report, names in zip(plant.sensors, reports, witnesses, strict=True):
+        more = f" and {len(names[_WITNESSES_SHOWN:])} more" * (len(names) > _WITNESSES_SHOWN)
+        detectable = spell_number(report.detectable) if math.isfinite(report.detectable) else "-"
+        shown = ", ".join(names[:_WITNESSES_SHOWN]) + more
+        yield [tag, f"{max(report.explained, 0):.0%}", detectable, shown or "none"]
+
+
+def _found(fit: Fit) -> Iterator[str]:
+    plant, tags = fit.plant, _reports(fit)
+    roles = dict(zip(plant.tags, plant.learning.roles if plant.learning else (), strict=True))
+    yield from _listing(
+        "Cannot be protected: {}. The other tags say too little about them, so a lie that stays "
+        "smooth and in range will pass. Add tags that move with them.",
+        (
+            tag
+            for tag in plant.sensors
+            if math.isinf(tags[tag].detectable) and roles[tag] != "constant"
+        ),
+    )
+    for role, sentence in _ROLES.items():
+        yield from _listing(sentence, (tag for tag in plant.sensors if roles[tag] == role))
+    yield from _listing(
+        "Constant inputs: {}. What a change in them does cannot be learnt.",
+        (tag for tag in plant.inputs if roles[tag] == "constant"),
+    )
+    yield from _listing(
+        "Copies of each other: {}. A lie told before the copy is made shows in both, so one is no "
+        "witness for the other.",
+        (f"{tag} = {plant.tags[of]}" for tag in tags if (of := tags[tag].copy_of) is not None),
+    )
+
+
+def left_out(fit: Fit) -> Iterator[str]:
+    tags, period_us = _reports(fit), fit.plant.period_us
+    yield from _listing("Left out, for having no numeric reading: {}.", fit.empty)
+    yield from _listing(
+        "Wild readings left out: {}. If a number stands for no reading, give it to every command "
+        "as --missing-value; otherwise a run takes it for a lie.",
+        (
+            f"{tag} ({report.wild:,}, such as {report.wild_values[0]:g})"
+            for tag, report in tags.items()
+            if report.wild
+        ),
+    )
+    if shutdowns := fit.report.shutdowns:
+        yield f"Shutdowns left out: {_spell_stretches(shutdowns, period_us)}."
+    for tag, report in tags.items():
+        if report.faulty:
+            stretches = _spell_stretches(report.faulty, period_us)
+            yield f"Left out, because {tag} looks faulty: {stretches}."
+
+
+def _reports(fit: Fit) -> dict[str, TagReport]:
+    return dict(zip(fit.plant.tags, fit.report.tags, strict=True))
+
+
+def _listing(sentence: str, names: Iterable[str]) -> Iterator[str]:
+    if listed := ", ".join(names):
+        yield sentence.format(listed)
+
+
+def _spell_stretches(stretches: tuple[Stretch, ...], period_us: int) -> str:
+    """The longest few."""
+    longest = sorted(stretches, key=lambda stretch: stretch.start - stretch.end)[:_STRETCHES_SHOWN]
+    spans = [
+        f"{spell_duration((s.end - s.start) * period_us)} from {spell_time(s.start * period_us)}"
+        for s in sorted(longest, key=lambda stretch: stretch.start)
+    ]
+    others = len(stretches) - len(longest)
+    return spell_names(spans + [f"{others:,} more"] * bool(others))
