@@ -3,7 +3,9 @@
 import glob
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 from estimator.errors import InputError
 
@@ -29,18 +31,10 @@ def find_logs(patterns: Iterable[str | Path]) -> list[Path]:
     """
     found: list[str] = []
     for pattern in patterns:
-        name = str(Path(pattern).expanduser().absolute())
-        if Path(name).is_dir():
-            found += sorted(_logs_under(name))
-        elif Path(name).exists():
-            found.append(name)
-        elif any(mark in str(pattern) for mark in "*?["):
-            found += sorted(_logs_matching(str(Path(pattern).expanduser())))
-        else:
-            raise InputError(
-                f"{pattern}: no such file or folder. Check the path; "
-                "a flag takes several names as A,B,C."
-            )
+        try:
+            found += _logs_named(pattern)
+        except OSError as error:
+            _refuse(error)
     return [Path(name) for name in dict.fromkeys(map(os.path.abspath, found))]
 
 
@@ -55,11 +49,45 @@ def is_skipped(name: str) -> bool:
     )
 
 
-def _logs_under(top: str) -> Iterator[str]:
-    def refuse(error: OSError) -> None:
-        raise InputError(f"{error.filename}: {error.strerror}. Check the folder's permissions.")
+def _logs_named(pattern: str | Path) -> list[str]:
+    path = Path(pattern).expanduser()
+    if path.is_dir():
+        return sorted(_logs_under(str(path.absolute())))
+    if path.exists():
+        return [str(path)]
+    if _has_wildcard(str(pattern)):
+        _try_folders(path)
+        return sorted(_logs_matching(str(path)))
+    raise InputError(
+        f"{pattern}: no such file or folder. Check the path; a flag takes several names as A,B,C."
+    )
 
-    for folder, subfolders, names in os.walk(top, onerror=refuse):
+
+def _has_wildcard(text: str) -> bool:
+    return any(mark in text for mark in "*?[")
+
+
+def _refuse(error: OSError) -> NoReturn:
+    raise InputError(f"{error.filename}: {error.strerror}. Check the folder's permissions.")
+
+
+def _try_folders(pattern: Path) -> None:
+    """Look into each folder that a glob has to, since `glob` takes a closed one for empty."""
+    for step in (pattern, *pattern.parents):
+        if not _has_wildcard(str(step)):
+            return
+        for match in glob.iglob(f"{step.parent}{os.sep}", recursive=True):  # noqa: PTH207
+            if is_skipped(Path(match).name):
+                continue
+            with suppress(FileNotFoundError):
+                if _has_wildcard(step.name):
+                    os.scandir(match).close()
+                else:
+                    Path(match, step.name).stat()
+
+
+def _logs_under(top: str) -> Iterator[str]:
+    for folder, subfolders, names in os.walk(top, onerror=_refuse):
         subfolders[:] = [name for name in subfolders if not is_skipped(name)]
         for name in names:
             if has_log_suffix(name) and not is_skipped(name):

@@ -25,6 +25,13 @@ _STATE_WORDS = {
     " faux non arret ferme falso apagado cerrado spento chiuso onwaar uit",
 }
 _STATES = {state: value for value, states in _STATE_WORDS.items() for state in states.split()}
+# A controller's mode is a reading only in a column of modes. Among numbers it reports a fault.
+_MODE_WORDS = {
+    1.0: "auto aut automatic automatik automatisch automatique automatico automatisk automaat"
+    " automatikbetrieb авто автомат",
+    0.0: "man manu manual manuell manuel manuale manueel hand handbetrieb handmatig ручной руч",
+}
+_MODES = {unaccented(mode): value for value, modes in _MODE_WORDS.items() for mode in modes.split()}
 _PLAIN = {m: rf"^[-+]?(\d+[{m}]?\d*|[{m}]\d+)([eE][-+]?\d+)?$" for m in ".,"}
 _EITHER_WAY = {m: rf"^[-+]?[1-9]\d?\d?[{m}]\d\d\d$" for m in ".,"}
 _GROUPED = {
@@ -113,6 +120,18 @@ def parse_numbers(column: pa.Array, mark: str | None) -> Numbers:
     return Numbers(values, empty, text & np.isnan(values))
 
 
+def parse_modes(column: pa.Array) -> Numbers:
+    """Automatic is 1 and manual is 0."""
+    spellings, rows = distinct(as_text(column))
+    values = np.array([_read_mode(spelling) for spelling in spellings], np.float64)[rows]
+    empty = np.array([not spelling for spelling in spellings], bool)[rows]
+    return Numbers(values, empty, np.isnan(values) & ~empty)
+
+
+def _read_mode(cell: str) -> float | None:
+    return _MODES.get(unaccented(cell).removesuffix("."))
+
+
 @dataclass
 class Evidence:
     """What a whole column of text says about itself."""
@@ -120,6 +139,7 @@ class Evidence:
     cells: Counter[str] = field(default_factory=Counter)  # by the proof that `read_cell` gives
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # mark: first line and cell
     has_prose: bool = False  # text that is not the report of a fault
+    has_modes: bool = False  # such as AUTO and MAN
 
     def observe(self, column: pa.Array, lines: Ints) -> None:
         cells = as_text(column)
@@ -145,6 +165,7 @@ class Evidence:
             number, proof = read_cell(spelling, None)
             if number is None:
                 self.has_prose = self.has_prose or not _FAULT.search(spelling)
+                self.has_modes = self.has_modes or _read_mode(spelling) is not None
                 continue
             self.cells[proof] += count
             if proof.endswith("?"):

@@ -1,9 +1,10 @@
 """Everything that reading a table needs to know, decided on all of its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.layout.columns import Columns
+from pipeline.logs.layout.names import partition_tag
 from pipeline.logs.layout.quality_columns import as_precedent
 from pipeline.logs.layout.roles import Layout, ValueColumn, device_topic, find_layouts
 from pipeline.logs.options import ReadOptions
@@ -47,6 +48,16 @@ def _missed_roles(scan: Scan, options: ReadOptions) -> list[tuple[str, str]]:
     return [as_precedent(column, owner) for column, owner in owners.items()]
 
 
+def _mode_tags(columns: Columns, scan: Scan) -> list[int]:
+    """The columns of AUTO and MAN that are tags, and not remarks on the one value of each row."""
+    layout, prose = scan.layout, scan.notation.only_prose()
+    readings = [value for value in layout.values if value.position not in prose]
+    is_named_elsewhere = bool(layout.labels or partition_tag(columns.table))
+    if len(readings) == 1 and (is_named_elsewhere or not readings[0].tag.name):
+        return []
+    return scan.notation.only_modes() if layout.label is None else []
+
+
 def _findings(
     columns: Columns,
     scan: Scan,
@@ -57,10 +68,12 @@ def _findings(
     layout = scan.layout
     if scan.devices:
         scan.devices.refuse_conflicts()
-    prose = scan.notation.only_prose()
+    modes = _mode_tags(columns, scan)
+    prose = [at for at in scan.notation.only_prose() if at not in modes]
     if len(prose) == len(layout.values) == 1:  # the one tag may be out of order all day
         prose = []
     notations = scan.notation.settle(options.decimal_comma, precedents, facts)
+    notations |= {at: replace(notations[at], is_modes=True) for at in modes}
     good = scan.flags.settle(options.good_quality, precedents, facts)
     for column, owner in layout.flags.items():
         precedents.settle(*as_precedent(column, owner))

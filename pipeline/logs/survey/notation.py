@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from estimator.arrays import Floats, Ints
-from pipeline.logs.cells.numbers import Evidence, Numbers, is_numeric, parse_numbers
+from pipeline.logs.cells.numbers import Evidence, Numbers, is_numeric, parse_modes, parse_numbers
 from pipeline.logs.cells.quantities import (
     column_unit,
     distinct_pairs,
@@ -29,8 +29,11 @@ _TOPIC = "decimal mark"
 class Notation:
     mark: str | None
     units: dict[str, str]  # by a row's labels, the one to convert to, if the cells carry units
+    is_modes: bool = False
 
     def parse(self, cells: pa.Array, layout: Layout, batch: Batch) -> Numbers:
+        if self.is_modes:
+            return parse_modes(cells)
         if not self.units:
             return parse_numbers(cells, self.mark)
         labels, series = layout.row_labels(batch)
@@ -63,6 +66,9 @@ class NotationSurvey:
 
     def only_prose(self) -> list[int]:
         return [at for at, seen in self._evidence.items() if seen.has_prose and not seen.cells]
+
+    def only_modes(self) -> list[int]:
+        return [at for at in self.only_prose() if self._evidence[at].has_modes]
 
     def roughly(self, value: ValueColumn, batch: Batch) -> Floats:
         """The numbers before anything is settled: good enough to tell whether two differ."""

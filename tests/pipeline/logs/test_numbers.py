@@ -116,3 +116,17 @@ def test_any_numbers_in_any_locale_are_read_right_or_refused(read, numbers, digi
         assert read(text).values["A"] == expected
     except AmbiguousLogError:
         assert digits == 0
+
+
+@pytest.mark.parametrize(
+    ("auto", "manual"), [("AUTO", "MAN"), ("Automatik", "Hand"), ("Automático", "Man.")]
+)
+def test_a_column_of_modes_is_an_on_off_tag(read, auto, manual):
+    log = read(f"time,flow,mode\n@1,1.5,{auto}\n@2,{manual},{manual}\n@3,2.5,CAS\n@4,3.5,\n")
+    assert log.values == {"flow": [1.5, None, 2.5, 3.5], "mode": [1, 0, None]}
+
+
+@pytest.mark.parametrize("names", ["tag,value", "tag,level", "device,level"])
+def test_a_mode_beside_each_value_is_no_value(read, names):
+    log = read(f"time,{names},mode\n@1,A,1.5,AUTO\n@1,B,7,MAN\n@2,A,2.5,MAN\n@2,B,8,MAN\n")
+    assert log.values == {"A": [1.5, 2.5], "B": [7, 8]}

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from estimator.errors import TruetagError
+from estimator.errors import InputError, TruetagError
+from pipeline.logs.find import find_logs
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
 from tests.pipeline.run.site import BANK
@@ -79,3 +80,15 @@ def test_the_wait_has_an_end(site):
         assert (summary.counts.samples, summary.files_unreadable) == (500, 1)
         assert "go on without it" in site.warnings[0]
     assert site.run().rows_late == 500
+
+
+@pytest.mark.parametrize(
+    "pattern", ["", "*", "**", "**/*.csv", "*/*/*.csv", "*/b/log.csv", "a/b/*.csv", "a/b/log.csv"]
+)
+def test_a_closed_subfolder_is_not_taken_for_an_empty_one(tmp_path, pattern):
+    (folder := tmp_path / "a" / "b").mkdir(parents=True)
+    (folder / "log.csv").touch()
+    (tmp_path / "a" / "_temporary").mkdir(mode=0)
+    assert find_logs([tmp_path / pattern]) == [folder / "log.csv"]
+    with shut(folder), pytest.raises(InputError, match=r"a/b.*Permission denied"):
+        find_logs([tmp_path / pattern])
