@@ -10,6 +10,7 @@ import contextlib
 import json
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +30,11 @@ COPY = (
     "import duckdb, sys; db = duckdb.connect(sys.argv[2]);"
     "db.execute('CREATE TABLE log AS FROM read_parquet(?)', [sys.argv[1]]); db.close()"
 )
+CONVERT = (
+    "import duckdb, sys;"
+    "duckdb.execute(f\"COPY (FROM read_csv(?)) TO '{sys.argv[2]}'\", [sys.argv[1]])"
+)
+TEXT_ROWS = 3_000_000
 
 
 class Cost(NamedTuple):
@@ -101,6 +108,74 @@ def long_logs() -> None:
             f"| {short.megabytes:.0f} MB | {long.megabytes:.0f} MB |"
         )
     print(f"\nPrefect adds {extras[2] / extras[1] - 1:+.0%} to the extra time.")
+
+
+def text_log(layout: str) -> Path:
+    """As a historian writes it: times without a zone, and readings with four decimals."""
+    log = Path(f"{layout}.csv")
+    rows = f"""SELECT time::TIMESTAMP AS time, round(COLUMNS(* EXCLUDE time), 4)
+        FROM '{simulated(TEXT_ROWS)}'"""
+    if layout == "long":
+        rows = f"""FROM ({rows} LIMIT {TEXT_ROWS // 5})
+            UNPIVOT (value FOR tag IN (COLUMNS(* EXCLUDE time))) ORDER BY time, tag"""
+    if not log.exists():
+        script = f"SET TimeZone = 'UTC'; COPY ({rows}) TO '{log}'"
+        measure(sys.executable, "-c", "import duckdb, sys; duckdb.execute(sys.argv[1])", script)
+    return log
+
+
+def in_turns(*attempts: Callable[[], Cost]) -> list[Cost]:
+    """So that a busy spell hits all alike."""
+    rounds = [[attempt() for attempt in attempts] for _ in range(REPEATS)]
+    return [median(list(costs)) for costs in zip(*rounds, strict=True)]
+
+
+def print_pair(layout: str, yardstick: Cost, ours: Cost) -> None:
+    print(
+        f"| {layout} | {yardstick.seconds:.2f} s | {ours.seconds:.2f} s "
+        f"| {ours.seconds / yardstick.seconds:.2f} | {yardstick.cpu_seconds:.2f} s "
+        f"| {ours.cpu_seconds:.2f} s | {ours.megabytes:.0f} MB |",
+        flush=True,
+    )
+
+
+def text_import() -> None:
+    """A CSV file of 3 million rows to Parquet, with start-up."""
+    print("| | DuckDB | import | Ratio | CPU, DuckDB | CPU, import | Peak, import |")
+    print("|---|---|---|---|---|---|---|")
+    for layout in ("wide", "long"):
+        log = text_log(layout)
+        theirs = partial(measure, sys.executable, "-c", CONVERT, log, "out.parquet")
+        ours = partial(measure, TRUETAG, "import", log, "-o", "out.parquet")
+        print_pair(layout, *in_turns(theirs, ours))
+
+
+def appended_rows() -> None:
+    """A run after 10 rows were added to a CSV file of 3 million, beside one that finds none."""
+    print("| | Idle | Appended | Ratio | CPU, idle | CPU, appended | Peak, appended |")
+    print("|---|---|---|---|---|---|---|")
+    firsts = {layout: time_appending(layout) for layout in ("wide", "long")}
+    for layout, first in firsts.items():
+        print(f"\nThe first run, {layout} (once): {first.seconds:.2f} s")
+
+
+def time_appending(layout: str) -> Cost:
+    """Print a row of the table, and return the cost of the first run."""
+    log = Path(shutil.copy(text_log(layout), "growing.csv"))
+    with log.open("r+b") as file:
+        file.seek(-10_000, os.SEEK_END)
+        coming = file.readlines()[-10 * REPEATS :]
+        file.truncate(file.tell() - sum(map(len, coming)))
+    run = (TRUETAG, "run", calibrated_bank(), log, "--no-prefect", "--db")
+
+    def after_appending() -> Cost:
+        with log.open("ab") as file:
+            file.writelines(coming.pop(0) for _ in range(10))
+        return measure(*run, "out.duckdb")
+
+    first = into_new_database(*run)
+    print_pair(layout, *in_turns(partial(measure, *run, "out.duckdb"), after_appending))
+    return first
 
 
 def start_up() -> None:
@@ -196,4 +271,6 @@ def run_parts(description: str | None, *offered: Callable[[], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, long_logs, start_up, many_files, reference, growth)
+    run_parts(
+        __doc__, long_logs, text_import, appended_rows, start_up, many_files, reference, growth
+    )

@@ -1,6 +1,7 @@
 """Whole logs in memory, on a time grid, for fitting, calibrating and injecting."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from estimator.samples import Chunk
 from pipeline.intake.counts import Counts
 from pipeline.intake.feed import feed, sealed
 from pipeline.intake.grid import Grid, check_hold
+from pipeline.intake.kept import Kept
 from pipeline.intake.namesakes import refuse_namesakes
 from pipeline.intake.period import period_complaint, usual_period
 from pipeline.intake.rows import join
@@ -25,6 +27,7 @@ from pipeline.logs.reader import open_log
 
 MAX_VALUES = 250_000_000  # 2 GB
 _ROWS_FOR_PERIOD = 50_000
+_HEAD_BYTES = 1 << 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,13 @@ def load_logs(
     """The samples that a run would see. Without a period, the log's own is taken."""
     patterns = list(patterns)
     named = ", ".join(map(str, patterns))
-    sources = []
+    sources, kept = [], Kept()
     for visit in Company().visits(find_logs(patterns)):
         with visit:
             sources.append(
-                survey(visit.path, options, tags, growing=False, precedents=visit.precedents)
+                survey(
+                    visit.path, options, tags, growing=False, precedents=visit.precedents, kept=kept
+                )
             )
     refuse_namesakes(sources)
     if not sources:
@@ -59,13 +64,13 @@ def load_logs(
         require_tags(sources, tags)
     if not any(source.rows for source in sources):
         raise InputError(f"{named}: has no rows. Give a log with data.")
-    period_us = period_us or usual_period(_opening_rows(sources, tags))
+    period_us = period_us or usual_period(_opening_rows(merged_rows(sources, tags, kept=kept)))
     if period_us is None:
         raise InputError(f"{named}: has one row only. Give a longer log.")
     check_hold(hold_us, period_us)
 
     grid, chunks, counts = Grid.initial(period_us, tags), [], Counts()
-    for portion in feed(merged_rows(sources, tags), grid, hold_us=hold_us):
+    for portion in feed(merged_rows(sources, tags, kept=kept), grid, hold_us=hold_us):
         grid, counts = portion.grid, counts + portion.counts
         chunks.append(portion.chunk)
         if counts.samples * len(tags) > MAX_VALUES:
@@ -105,6 +110,10 @@ def require_tags(sources: Sequence[Source], tags: Sequence[str]) -> None:
 
 def check_headers(paths: Sequence[Path], options: ReadOptions, tags: Sequence[str]) -> None:
     """`require_tags` without reading rows where the format allows. It passes over bad files."""
+    with suppress(InputError):  # the beginning of a text is nearly always enough
+        logs = list(_opened(paths, options, growing=True, most_bytes=_HEAD_BYTES))
+        if np.any([log.has(tags) for log in logs], axis=0).all():
+            return
     try:
         logs = list(_opened(paths, options, growing=True))
         found = np.array([log.has(tags) for log in logs])
@@ -125,10 +134,14 @@ def reader_complaint(source: Source) -> str | None:
     return f"{source.path}: {', '.join(parts)}." if parts else None
 
 
-def _opened(paths: Sequence[Path], options: ReadOptions, *, growing: bool) -> Iterator[LogFile]:
+def _opened(
+    paths: Sequence[Path], options: ReadOptions, *, growing: bool, most_bytes: int | None = None
+) -> Iterator[LogFile]:
     for visit in Company().visits(paths):
         with visit:
-            log = open_log(visit.path, options, growing=growing, precedents=visit.precedents)
+            log = open_log(
+                visit.path, options, growing=growing, precedents=visit.precedents, size=most_bytes
+            )
             log.find(log.tags)  # whatever the file leaves open shows now, within the visit
             yield log
 
@@ -146,9 +159,9 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:12])) + more or "none"
 
 
-def _opening_rows(sources: Sequence[Source], tags: Sequence[str]) -> Rows:
+def _opening_rows(batches: Iterator[Rows]) -> Rows:
     parts, count = [], 0
-    for rows in merged_rows(sources, tags):
+    for rows in batches:
         parts.append(rows)
         if (count := count + len(rows.time)) >= _ROWS_FOR_PERIOD:
             break

@@ -6,21 +6,24 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estimator.errors import InputError, TruetagError
+from pipeline.intake.kept import Kept, Recording
 from pipeline.intake.merge import merge, sort
 from pipeline.intake.rows import pick, rows_in_chunk
-from pipeline.logs.company.precedents import Precedents, Stretch
+from pipeline.logs.company.precedents import Precedents, Stretch, digest
 from pipeline.logs.company.repeated_hour import Neighbour
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError
-from pipeline.logs.log_file import LogFile, Rows
+from pipeline.logs.log_file import Bookmark, LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
+from pipeline.logs.table import BEGINNING, Place
 from pipeline.logs.tags import tag_key
 
 TAIL_TIMES = 32
@@ -42,6 +45,26 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Growth:
+    """What it takes to read only the end of a long text file: see growth.py."""
+
+    bookmark: Bookmark  # where to start when the file has grown
+    rulings: list[str]  # digests of what the last survey of the whole file decided
+    surveyed_size: int  # the file's size then
+    resumed: Bookmark | None = None  # where the survey of this version started
+    rows_passed: int = 0  # those that are no later than that bookmark
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Growth":
+        marks: dict[str, Any] = {
+            name: Bookmark(Place(*mark["place"]), mark["latest_us"])
+            for name in ("bookmark", "resumed")
+            if (mark := stored[name])
+        }
+        return cls(**stored | marks)
+
+
+@dataclass(frozen=True)
 class Source:
     path: Path
     size: int
@@ -54,6 +77,7 @@ class Source:
     last_us: int
     shape: Shape
     notes: dict[str, Any]  # see `_notes`; release 0.1.0 stored its first four keys only
+    growth: Growth | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -68,10 +92,22 @@ class Source:
         stretch = Stretch(self.first_us, self.last_us)
         return Neighbour(self.path, series, stretch, self.notes.get("digest", ""))
 
-    def open(self, path: Path) -> LogFile:
+    @property
+    def resumed(self) -> Bookmark | None:
+        return self.growth.resumed if self.growth else None
+
+    def open(self, path: Path, start: Bookmark | None = None) -> LogFile:
         """A copy of the file, understood as it was then, whatever other files have shown since."""
         precedents = Precedents(self.notes.get("recalled", {}), checked=True)
-        return open_log(path, self.options, growing=self.held_back, precedents=precedents)
+        size, place = (self.size, start.place) if start else (None, BEGINNING)
+        return open_log(
+            path,
+            self.options,
+            growing=self.held_back,
+            precedents=precedents,
+            size=size,
+            start=place,
+        )
 
 
 class DamagedSourceError(CorruptLogError):
@@ -91,10 +127,17 @@ def recorded_path(source: Source) -> Path:
 
 def file_hash(path: Path, size: int) -> str:
     """SHA-256 of the first `size` bytes, so that a file that was added to still matches."""
-    digest = hashlib.sha256()
-    for block in _blocks(path, size):
-        digest.update(block)
-    return digest.hexdigest()
+    return file_hashes(path, [size])[0]
+
+
+def file_hashes(path: Path, sizes: Sequence[int]) -> list[str]:
+    """`file_hash` for each of some rising sizes, in one pass."""
+    so_far, hashes = hashlib.sha256(), []
+    for start, end in pairwise([0, *sizes]):
+        for block in _blocks(path, end - start, start):
+            so_far.update(block)
+        hashes.append(so_far.hexdigest())
+    return hashes
 
 
 def survey(
@@ -104,22 +147,27 @@ def survey(
     *,
     growing: bool,
     precedents: Precedents | None = None,
+    kept: Kept | None = None,
 ) -> Source:
     """Hash a file and read it through, so that its faults show before any of it is used."""
-    precedents = precedents or Precedents()
+    precedents, recording = precedents or Precedents(), kept.blank() if kept else None
     try:
         before = path.stat()
         with ThreadPoolExecutor(1) as pool:
             hashing = pool.submit(file_hash, path, before.st_size)
-            log = open_log(path, options, growing=growing, precedents=precedents)
-            rows, first, last, shape = _scan(log, tags, before.st_size)
+            log = open_log(
+                path, options, growing=growing, precedents=precedents, size=before.st_size
+            )
+            rows, first, last, shape = _scan(log, tags, before.st_size, recording)
             sha256 = hashing.result()
         if path.stat().st_mtime_ns != before.st_mtime_ns:
             if file_hash(path, before.st_size) != sha256:
                 raise IncompleteLogError(f"{path}: is being rewritten.")
-            with _as_it_was(path, before.st_size, sha256) as copy:
-                log = open_log(copy, options, growing=True, precedents=precedents)
-                rows, first, last, shape = _scan(log, tags, before.st_size)
+            if not (growing and log.is_plain_text):
+                with _as_it_was(path, before.st_size, sha256) as copy:
+                    log = open_log(copy, options, growing=True, precedents=precedents)
+                    rows, first, last, shape = _scan(log, tags, before.st_size)
+                recording = None
     except OSError as error:
         if error.errno in _OUT_OF_ROOM:  # no fault of the file's, which must not be passed over
             raise TruetagError(
@@ -128,7 +176,16 @@ def survey(
             ) from error
         raise CorruptLogError(f"{path}: cannot be read ({error.strerror}).") from error
     identity = (path, before.st_size, before.st_mtime_ns, sha256, options, log.notes.held_back)
-    return Source(*identity, rows, first, last, shape, _notes(log, tags, precedents))
+    if kept and recording:
+        kept.add(path, sha256, recording)
+    growth = None
+    if rows and (bookmark := log.bookmark()) and first <= bookmark.latest_us:
+        growth = Growth(bookmark, rulings_of(log, tags), before.st_size)
+    return Source(*identity, rows, first, last, shape, _notes(log, tags, precedents), growth)
+
+
+def rulings_of(log: LogFile, tags: Sequence[str]) -> list[str]:
+    return sorted(digest([ruling]) for ruling in log.rulings(tags))
 
 
 def file_rows(
@@ -137,16 +194,36 @@ def file_rows(
     since_us: int | None = None,
     locate: Locate = recorded_path,
     sharers: int = 1,
+    kept: Kept | None = None,
 ) -> Iterator[Rows]:
     """This version's rows in file order, even if the file has grown since."""
-    with _as_it_was(locate(source), source.size, source.sha256) as path:
-        log = source.open(path)
-        for rows in log.read(tags, _batch_rows(tags, sharers), since_us):
-            first = source.first_us if since_us is None else max(source.first_us, since_us)
-            if rows.time.min() >= first and rows.time.max() <= source.last_us:
-                yield rows
-            elif (wanted := (rows.time >= first) & (rows.time <= source.last_us)).any():
-                yield pick(rows, wanted)
+    first = source.first_us if since_us is None else max(source.first_us, since_us)
+    for rows in _read(source, tags, since_us, locate, batch_rows(tags, sharers), kept):
+        if rows.time.min() >= first and rows.time.max() <= source.last_us:
+            yield rows
+        elif (wanted := (rows.time >= first) & (rows.time <= source.last_us)).any():
+            yield pick(rows, wanted)
+
+
+def _read(
+    source: Source,
+    tags: Sequence[str],
+    since_us: int | None,
+    locate: Locate,
+    most_rows: int,
+    kept: Kept | None,
+) -> Iterator[Rows]:
+    """A replay starts at the same bookmark as the run did, so that the two cannot differ."""
+    start = source.resumed
+    if start and (since_us is None or since_us <= start.latest_us):
+        start = kept = None
+    if kept and (batches := kept.rows(source.path, source.sha256, len(tags), most_rows)):
+        yield from batches
+    elif start and file_hash(locate(source), source.size) == source.sha256:
+        yield from source.open(locate(source), start).read(tags, most_rows)
+    else:
+        with _as_it_was(locate(source), source.size, source.sha256) as path:
+            yield from source.open(path).read(tags, most_rows, since_us)
 
 
 def merged_rows(
@@ -154,6 +231,7 @@ def merged_rows(
     tags: Sequence[str],
     since_us: int | None = None,
     locate: Locate = recorded_path,
+    kept: Kept | None = None,
 ) -> Iterator[Rows]:
     """The rows of all sources in time order. At equal times, the file that starts first leads."""
     sources = sorted(
@@ -165,7 +243,7 @@ def merged_rows(
     sharers = int((np.arange(1, len(sources) + 1) - ended).max(initial=1))
 
     def stream(source: Source) -> Iterator[Rows]:
-        batches = file_rows(source, tags, since_us, locate, sharers)
+        batches = file_rows(source, tags, since_us, locate, sharers, kept)
         try:
             yield from batches if source.shape.ordered else sort(batches)
         except CorruptLogError as error:
@@ -209,13 +287,32 @@ def _notes(log: LogFile, tags: Sequence[str], precedents: Precedents) -> dict[st
     }
 
 
-def _scan(log: LogFile, tags: Sequence[str], size: int) -> tuple[int, int, int, Shape]:
-    present = [tag for tag, found in zip(tags, log.has(tags), strict=True) if found]
+def _scan(
+    log: LogFile, tags: Sequence[str], size: int, recording: Recording | None = None
+) -> tuple[int, int, int, Shape]:
+    present = log.has(tags)
+    is_cheap_to_read = _is_wide(log) and log.notes.facts.get("format") == "Parquet"
+    if is_cheap_to_read and size > SKIM_BYTES:
+        count, first, last, shape = measure(log, tags, log.read([], batch_rows(tags)))
+        return count, first, last, replace(shape, readings=None)
+    batches = log.read(tags, batch_rows(tags))
+    if recording and not is_cheap_to_read:
+        batches = recording.record(batches, present)
+    return measure(log, tags, batches)
+
+
+def _is_wide(log: LogFile) -> bool:
+    return not log.notes.facts.get("layout", "").startswith("long")
+
+
+def measure(
+    log: LogFile, tags: Sequence[str], batches: Iterator[Rows]
+) -> tuple[int, int, int, Shape]:
+    """The number of rows in a log's batches, their first and last time, and their shape."""
+    present = list(compress(tags, log.has(tags)))
     count, readings, first, ordered, spacing = 0, 0, 0, True, None
     tail = np.empty(0, np.int64)
-    wide = not log.notes.facts.get("layout", "").startswith("long")
-    skim = wide and log.notes.facts.get("format") == "Parquet" and size > SKIM_BYTES
-    for rows in log.read([] if skim else tags, _batch_rows(tags, 1)) if present else ():
+    for rows in batches if present else ():
         time = rows.time
         if not (time[1:] > time[:-1]).all():
             ordered &= bool((time[1:] >= time[:-1]).all())
@@ -228,11 +325,11 @@ def _scan(log: LogFile, tags: Sequence[str], size: int) -> tuple[int, int, int, 
         tail = np.union1d(tail, time[-TAIL_TIMES:])[-TAIL_TIMES:]
         count += len(rows.time)
         readings += rows.values.size - int(np.count_nonzero(np.isnan(rows.values)))
-    shape = Shape(present, None if skim else readings, ordered, wide, spacing, tail.tolist())
+    shape = Shape(present, readings, ordered, _is_wide(log), spacing, tail.tolist())
     return count, first, int(tail[-1]) if count else 0, shape
 
 
-def _batch_rows(tags: Sequence[str], sharers: int) -> int:
+def batch_rows(tags: Sequence[str], sharers: int = 1) -> int:
     """As many as a chunk has, so that they need no regrouping; fewer if files are open at once."""
     return max(rows_in_chunk(len(tags)) // sharers, 256)
 
@@ -250,8 +347,10 @@ def _as_it_was(path: Path, size: int, sha256: str) -> Iterator[Path]:
         yield copy
 
 
-def _blocks(path: Path, size: int) -> Iterator[bytes]:
+def _blocks(path: Path, size: int, start: int = 0) -> Iterator[bytes]:
     with path.open("rb") as file:
+        if start:
+            file.seek(start)
         while size > 0 and (block := file.read(min(size, _BLOCK_BYTES))):
             size -= len(block)
             yield block

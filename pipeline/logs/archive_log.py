@@ -103,8 +103,4 @@ class ArchiveLog(LogFile):
         self.notes.facts["layout"] = f"long, in {len(members):,} files" if members else "no rows"
 
     def _add_counts(self, log: LogFile) -> None:
-        self.notes.rows += log.notes.rows
-        self.notes.dropped_rows += log.notes.dropped_rows
-        self.notes.bad_values += log.notes.bad_values
-        for reason, example in log.notes.examples.items():
-            self.notes.examples.setdefault(reason, f"{log.path.relative_to(self.path)}, {example}")
+        self.notes.add_counts(log.notes, f"{log.path.relative_to(self.path)}, ")

@@ -11,6 +11,7 @@ import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
 from pipeline.logs.errors import AmbiguousLogError
+from pipeline.logs.table import Place
 from pipeline.logs.tags import Tag, find_tags
 
 
@@ -41,10 +42,35 @@ class Notes:
     def clear_counts(self) -> None:
         self.rows, self.dropped_rows, self.bad_values, self.examples = 0, Counter(), Counter(), {}
 
+    def drop(self, reason: str, rows: int, example: str) -> None:
+        self.dropped_rows[reason] += rows
+        self.examples.setdefault(reason, example)
+
+    def find_bad(self, reason: str, values: int, example: str) -> None:
+        self.bad_values[reason] += values
+        self.examples.setdefault(reason, example)
+
+    def add_counts(self, other: "Notes", where: str = "") -> None:
+        """`where` goes before the other's examples."""
+        self.rows += other.rows
+        self.dropped_rows += other.dropped_rows
+        self.bad_values += other.bad_values
+        for reason, example in other.examples.items():
+            self.examples.setdefault(reason, where + example)
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """A place in a text file. Every row that is later than `latest_us` comes after it."""
+
+    place: Place
+    latest_us: int
+
 
 class LogFile(ABC):
     path: Path
     notes: Notes
+    is_plain_text = False
 
     @property
     @abstractmethod
@@ -71,6 +97,14 @@ class LogFile(ABC):
         positions = np.arange(len(self.tags))
         for rows in self.read(self.tags, max(most_cells // max(len(self.tags), 1), 1)):
             yield positions, rows
+
+    def bookmark(self) -> Bookmark | None:
+        """One near the end of what was last read, if the format allows it."""
+        return None
+
+    def rulings(self, tags: Sequence[str]) -> set[str]:
+        """Each decision that was made on all the rows, and that bears on reading these tags."""
+        return set()
 
     def find(self, tags: Sequence[str]) -> list[Tag | None]:
         """The file's own tag for each of these, whatever their case and spaces."""

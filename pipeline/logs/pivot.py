@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
+from pipeline.logs.arrow import scratch
 from pipeline.logs.log_file import Rows
 from pipeline.logs.readings import Readings
 
@@ -17,7 +18,7 @@ def stack(
     for start in range(0, len(time), most_rows):
         part = slice(start, start + most_rows)
         shape = height, len(time[part])
-        values = np.empty(shape) if complete else np.full(shape, np.nan)
+        values = scratch(shape, np.float64) if complete else np.full(shape, np.nan)
         silent = None if complete else np.ones(shape, bool)
         for place, (column, empty) in columns.items():
             values[place] = column[part]
@@ -28,28 +29,32 @@ def stack(
 
 def pivot(readings: Readings, height: int, most_rows: int) -> Iterator[Rows]:
     """From sorted readings. Those of one time share a row; a tag's second one starts another."""
-    time, place, value, count = (
-        readings["time"],
-        readings["place"],
-        readings["value"],
-        len(readings),
-    )
-    new_time = np.append(True, time[1:] != time[:-1])
-    new_cell = new_time | np.append(True, place[1:] != place[:-1])
-    repeat = np.arange(count) - np.maximum.accumulate(np.where(new_cell, np.arange(count), 0))
-    heights = np.maximum.reduceat(repeat, np.flatnonzero(new_time)) + 1  # rows for each time
-    row = (np.cumsum(heights) - heights)[np.cumsum(new_time) - 1] + repeat
-    if repeat.any():
+    time, place, value = readings["time"], readings["place"], readings["value"]
+    new_row = np.append(True, time[1:] != time[:-1])
+    is_repeat = ~new_row & np.append(False, place[1:] == place[:-1])
+    if is_repeat.any():
+        row = _rows_with_repeats(new_row, is_repeat)
         order = np.argsort(row, kind="stable")
-        row, place, value = row[order], place[order], value[order]
-    row_time = np.repeat(time[new_time], heights)
-    for start in range(0, len(row_time), most_rows):
-        times = row_time[start : start + most_rows]
-        part = slice(*np.searchsorted(row, [start, start + most_rows]))
-        values, silent = np.full((height, len(times)), np.nan), np.ones((height, len(times)), bool)
-        values[place[part], row[part] - start] = value[part]
-        silent[place[part], row[part] - start] = False
-        yield _rows(times, values, silent)
+        time, place, value = time[order], place[order], value[order]
+        new_row = np.diff(row[order], prepend=-1) > 0
+    starts = np.append(np.flatnonzero(new_row), len(time))
+    for first in range(0, len(starts) - 1, most_rows):
+        edges = starts[first : first + most_rows + 1]
+        part, shape = slice(edges[0], edges[-1]), (height, len(edges) - 1)
+        if edges[-1] - edges[0] == shape[0] * shape[1]:  # every tag is in every row, and in order
+            yield Rows(time[edges[:-1]], value[part].reshape(shape[::-1]).T.copy())
+            continue
+        cells = place[part], np.repeat(np.arange(shape[1]), np.diff(edges))
+        values, silent = np.full(shape, np.nan), np.ones(shape, bool)
+        values[cells], silent[cells] = value[part], False
+        yield Rows(time[edges[:-1]], values, silent)
+
+
+def _rows_with_repeats(new_time: Flags, is_repeat: Flags) -> Ints:
+    position = np.arange(len(new_time))
+    repeat = position - np.maximum.accumulate(np.where(is_repeat, 0, position))
+    heights = np.maximum.reduceat(repeat, np.flatnonzero(new_time)) + 1  # rows for each time
+    return (np.cumsum(heights) - heights)[np.cumsum(new_time) - 1] + repeat
 
 
 def _rows(time: Ints, values: Floats, silent: Flags | None) -> Rows:

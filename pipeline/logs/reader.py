@@ -1,5 +1,6 @@
 """Opening a log of any format. The file's first bytes tell which, and not its name."""
 
+from dataclasses import replace
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -14,7 +15,7 @@ from pipeline.logs.formats.delimited import DelimitedTable
 from pipeline.logs.formats.json_lines import JsonLinesTable, is_json
 from pipeline.logs.log_file import LogFile
 from pipeline.logs.options import ReadOptions
-from pipeline.logs.table import Table, excerpt
+from pipeline.logs.table import BEGINNING, Place, Table, excerpt
 from pipeline.logs.table_log import TableLog
 
 _ZIP, _EMPTY_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0"
@@ -23,9 +24,18 @@ _OTHER_DOCUMENT_PARTS = {"mimetype", "[Content_Types].xml"}  # ods; xlsb and the
 
 
 def open_log(
-    path: Path, options: ReadOptions, *, growing: bool = False, precedents: Precedents | None = None
+    path: Path,
+    options: ReadOptions,
+    *,
+    growing: bool = False,
+    precedents: Precedents | None = None,
+    size: int | None = None,
+    start: Place = BEGINNING,
 ) -> LogFile:
-    """With `growing`, a last line without a line end is held back: it may be cut mid-number."""
+    """With `growing`, a last line without a line end is held back: it may be cut mid-number.
+
+    Plain text is read as if it ended after `size` bytes, and its rows began at a bookmark's place.
+    """
     precedents = precedents or Precedents()
     with readable(path):
         if path.exists() and not path.is_file():
@@ -36,7 +46,8 @@ def open_log(
             if not _is_document(archive):
                 return _open_archive(archive, content, options, precedents)
             archive.close()
-        return TableLog(_open_table(content, options, growing=growing), options, precedents)
+        table = _open_table(content, options, growing=growing, size=size, start=start)
+        return TableLog(table, options, precedents)
 
 
 def _open_archive(
@@ -56,7 +67,14 @@ def _open_archive(
     return log
 
 
-def _open_table(content: Content, options: ReadOptions, *, growing: bool) -> Table:
+def _open_table(
+    content: Content,
+    options: ReadOptions,
+    *,
+    growing: bool,
+    size: int | None = None,
+    start: Place = BEGINNING,
+) -> Table:
     magic = _magic(content)
     if magic == parquet.MAGIC:
         return parquet.ParquetTable(in_memory(content))
@@ -66,10 +84,13 @@ def _open_table(content: Content, options: ReadOptions, *, growing: bool) -> Tab
         from pipeline.logs.formats.old_workbook import open_old_sheet  # few logs need xlrd
 
         return open_old_sheet(content, options)
-    text = Text(content, options.encoding)
+    text = Text(
+        content if size is None else replace(content, size=min(size, content.size)),
+        options.encoding,
+    )
     if is_json(text):
         return JsonLinesTable(content.path, text, growing=growing)
-    return DelimitedTable(content.path, text, options.time_format, growing=growing)
+    return DelimitedTable(content.path, text, options.time_format, growing=growing, start=start)
 
 
 def _open_workbook(content: Content, options: ReadOptions) -> Table:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,16 @@ from pipeline.logs.arrow import as_text, mask, view
 
 SAMPLE_ROWS = 200
 SCAN_ROWS = 1 << 16  # at a time, in a pass over the whole table
+
+
+class Place(NamedTuple):
+    """Where in a text file reading can start."""
+
+    block: int
+    line: int
+
+
+BEGINNING = Place(0, 1)
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,8 @@ class Table(ABC):
     row_word = "row"
     has_rows = False
     held_back = False
+    is_plain_text = False  # so that it can be read as it was before it grew, without a copy
+    near_the_end: Place | None = None  # known after a pass over a long text
     guessed_encoding = ""  # set if the guess is too weak to spell a tag by
     omits_absent = False  # a row has only the fields of its own device, as in JSON
     null_is_bad: Collection[int] = ()

@@ -34,18 +34,16 @@ class Timeline:
         precedents: Precedents,
     ) -> None:
         self._table, self._layout, self._timezone, self._facts = table, layout, timezone, facts
-        self._precedents = precedents
+        self._precedents, self._met_a_repeated_hour = precedents, False
         facts["time zone"] = "given with each time"
 
     def times(self, batch: Batch) -> tuple[Ints, dict[str, Flags]]:
         """The times in µs, and by reason the rows that have none."""
         stamps = self._layout.times.parse(batch)
         dropped = {} if stamps.unreadable is None else {NO_TIME: stamps.unreadable}
-        if stamps.local is False or not len(local := _local_rows(stamps)):
+        if not _is_local(stamps).any() or self._fixed_offset_us == 0:
             return stamps.us, dropped
-        if self._fixed_offset_us == 0:
-            return stamps.us, dropped
-        us = stamps.us.copy()
+        us, local = stamps.us.copy(), np.flatnonzero(_is_local(stamps))
         if self._fixed_offset_us is not None:
             us[local] -= self._fixed_offset_us
             return us, dropped
@@ -53,10 +51,15 @@ class Timeline:
         repeated = np.flatnonzero(offsets > after)
         rounds = self._repeated_hours.rounds(batch.lines[local[repeated]])
         offsets[repeated] = np.where(rounds == SECOND, after[repeated], offsets[repeated])
+        self._met_a_repeated_hour |= bool(len(repeated))
         us[local] -= offsets
         dropped[UNPLACED] = np.zeros(len(us), bool)
         dropped[UNPLACED][local[repeated]] = rounds == UNKNOWN
         return us, dropped
+
+    def rulings(self) -> list[str]:
+        """How the rows that were read in each repeated hour were placed."""
+        return self._repeated_hours.placings if self._met_a_repeated_hour else []
 
     @cached_property
     def span(self) -> tuple[int, int] | None:
@@ -98,7 +101,7 @@ class Timeline:
             [*self._layout.times.columns, *self._layout.labels], SCAN_ROWS
         ):
             stamps = self._layout.times.parse(batch)
-            local = _local_rows(stamps)
+            local = np.flatnonzero(_is_local(stamps))
             before, after = offsets_us(stamps.us[local], self._zone)
             if (before < after).any():
                 row = local[(before < after).argmax()]
@@ -139,6 +142,6 @@ class Timeline:
         )
 
 
-def _local_rows(stamps: Stamps) -> Ints:
+def _is_local(stamps: Stamps) -> Flags:
     readable = np.ones(len(stamps.us), bool) if stamps.unreadable is None else ~stamps.unreadable
-    return np.flatnonzero(readable & stamps.local)
+    return readable & stamps.local

@@ -13,12 +13,13 @@ from estimator.errors import InputError, TruetagError
 from estimator.incidents.actions import Actions
 from estimator.state import State
 from estimator.step import step
+from pipeline.ahead import ahead
 from pipeline.intake.counts import Counts
 from pipeline.intake.feed import Portion, feed, sealed
 from pipeline.intake.grid import Grid
+from pipeline.intake.kept import Kept
 from pipeline.intake.rows import rows_in_chunk
 from pipeline.intake.source import DamagedSourceError, merged_rows
-from pipeline.run.ahead import ahead
 from pipeline.run.arrivals import is_transient
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.service import bank_in_service
@@ -57,7 +58,7 @@ class _Commit:
     span_us: tuple[int, int] | None
 
 
-def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
+def analyse(request: RunRequest, run_id: int, watcher: Watcher, surveyed: Kept) -> int:
     """Estimate and judge what `take_in_logs` left waiting. Returns the number of samples."""
     with reading(request.db) as db:
         point, bank = checkpoints.position(db), bank_in_service(db)
@@ -75,7 +76,11 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
 
     try:
         return _take(
-            request, _Start(bank, replace(point, run_id=run_id), kept, actions), watermark, watcher
+            request,
+            _Start(bank, replace(point, run_id=run_id), kept, actions),
+            watermark,
+            watcher,
+            surveyed,
         )
     except DamagedSourceError as error:
         if is_transient(error):
@@ -87,7 +92,9 @@ def analyse(request: RunRequest, run_id: int, watcher: Watcher) -> int:
         raise InputError(problem) from error
 
 
-def _take(request: RunRequest, start: _Start, watermark: Watermark, watcher: Watcher) -> int:
+def _take(
+    request: RunRequest, start: _Start, watermark: Watermark, watcher: Watcher, surveyed: Kept
+) -> int:
     bank, point, grid = start.bank, start.point, Grid.from_json(start.point.grid)
     total = sum(stored.source.rows for stored in watermark.sources)
     counts = Counts()
@@ -95,7 +102,9 @@ def _take(request: RunRequest, start: _Start, watermark: Watermark, watcher: Wat
         turns = Turns(request.db, stack)
         source_ids = [stored.source_id for stored in watermark.sources]
         runs.add_pass(turns.connection(), point.run_id, source_ids, request.hold_us)
-        portions = stack.enter_context(closing(ahead(_portions(request, bank, watermark, grid))))
+        portions = stack.enter_context(
+            closing(ahead(_portions(request, bank, watermark, grid, surveyed)))
+        )
         steps = _steps(start, portions)
         for commit in stack.enter_context(closing(ahead(steps, turns.pause_if_due))):
             for alert in _write(turns.connection(), commit):
@@ -109,9 +118,10 @@ def _take(request: RunRequest, start: _Start, watermark: Watermark, watcher: Wat
 
 
 def _portions(
-    request: RunRequest, bank: Bank, watermark: Watermark, grid: Grid
+    request: RunRequest, bank: Bank, watermark: Watermark, grid: Grid, surveyed: Kept
 ) -> Iterator[Portion]:
-    rows = merged_rows([stored.source for stored in watermark.sources], grid.tags, grid.last_us)
+    waiting = [stored.source for stored in watermark.sources]
+    rows = merged_rows(waiting, grid.tags, grid.last_us, kept=surveyed)
     size = rows_in_chunk(len(bank.plant.states), request.chunk_rows)
     through = watermark.through_us
     for portion in feed(rows, grid, hold_us=request.hold_us, through_us=through, chunk_rows=size):

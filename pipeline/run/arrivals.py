@@ -7,6 +7,8 @@ from pathlib import Path
 
 from estimator.errors import InputError
 from pipeline.intake.grid import Grid
+from pipeline.intake.growth import survey_growth
+from pipeline.intake.kept import Kept
 from pipeline.intake.load import reader_complaint, require_tags
 from pipeline.intake.namesakes import refuse_namesakes
 from pipeline.intake.period import is_slower, period_complaint
@@ -35,6 +37,7 @@ _NOT_UNICODE = re.compile("[\ud800-\udfff]")
 class _Changes:
     """What is to be recorded, all in one transaction."""
 
+    kept: Kept  # not recorded, but handed on to the analysis
     arrivals: list[Arrival] = field(default_factory=list)
     statuses: dict[int, tuple[SourceStatus, str | None]] = field(default_factory=dict)
     touched: dict[int, int] = field(default_factory=dict)  # source: its new modification time
@@ -51,7 +54,7 @@ def log_paths(request: RunRequest) -> list[Path]:
     return paths
 
 
-def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
+def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher, kept: Kept) -> int:
     """Survey and record every new or changed file. Returns how many there were."""
     paths = log_paths(request)
     with reading(request.db) as db:
@@ -62,7 +65,7 @@ def take_in_logs(request: RunRequest, run_id: int, watcher: Watcher) -> int:
     # Rows that an earlier run left waiting come first, whether or not their file is named again.
     options = {stored.source.path: stored.source.options for stored in waiting}
     options |= dict.fromkeys(paths, request.options)
-    changes = _Changes()
+    changes = _Changes(kept)
     due = [p for p in options if _is_due(p, known.get(str(p)), options[p], request, changes)]
     company, latest = earlier_logs(request.db, grid) if due else (Company(), [])
     for done, visit in enumerate(company.visits(due), 1):
@@ -159,8 +162,12 @@ def _look_at(
         pass
     growing = is_recent(arrival.modified_ns, request.wait_us)
     try:
-        source = survey(path, options, grid.tags, growing=growing, precedents=visit.precedents)
-        arrival = _readable(source, known, request, grid)
+        earlier = _earlier_version(request.db, known)
+        is_trusted = known and known.status not in UNUSABLE and not known.recheck
+        source = _surveyed(
+            visit, earlier if is_trusted else None, options, grid, into.kept, growing=growing
+        )
+        arrival = _readable(source, earlier, request, grid, into.kept)
     except IncompleteLogError as error:
         arrival.problem = str(error)
         arrival.status = SourceStatus.INCOMPLETE if growing else SourceStatus.CORRUPT
@@ -191,6 +198,32 @@ def _look_at(
         into.arrivals.append(arrival)
 
 
+def _earlier_version(db_path: Path, known: KnownFile | None) -> Source | None:
+    if known is None:
+        return None
+    with reading(db_path) as db:
+        return records.source_by_id(db, known.source_id)
+
+
+def _surveyed(
+    visit: Visit,
+    earlier: Source | None,
+    options: ReadOptions,
+    grid: Grid,
+    kept: Kept,
+    *,
+    growing: bool,
+) -> Source:
+    asked, grown = visit.precedents, None
+    if earlier and earlier.options == options and grid.last_us is not None:
+        grown = survey_growth(
+            earlier, grid.tags, grid.last_us, growing=growing, precedents=asked, kept=kept
+        )
+    return grown or survey(
+        visit.path, options, grid.tags, growing=growing, precedents=asked, kept=kept
+    )
+
+
 def _keep_waiting(
     path: Path, known: KnownFile, problem: str, request: RunRequest, into: _Changes
 ) -> None:
@@ -202,7 +235,9 @@ def _keep_waiting(
         into.statuses[known.source_id] = (SourceStatus.CORRUPT, problem)
 
 
-def _readable(source: Source, known: KnownFile | None, request: RunRequest, grid: Grid) -> Arrival:
+def _readable(
+    source: Source, earlier: Source | None, request: RunRequest, grid: Grid, kept: Kept
+) -> Arrival:
     path = source.path
     arrival = Arrival(path, source.size, source.modified_ns, source.options, SourceStatus.READ)
     arrival.source = source
@@ -212,11 +247,7 @@ def _readable(source: Source, known: KnownFile | None, request: RunRequest, grid
         return arrival
     if source.rows and (grid.last_us is None or source.last_us >= grid.last_us):
         arrival.status = SourceStatus.WAITING
-    earlier = None
-    if known:
-        with reading(request.db) as db:
-            earlier = records.source_by_id(db, known.source_id)
-    arrival.overlap, changed = compare_with_history(request.db, grid, source, earlier)
+    arrival.overlap, changed = compare_with_history(request.db, grid, source, earlier, kept)
     unfinished = (
         f"{path}: its last line has no line end, and waits for one. If the file is finished, "
         "run with --wait 0."

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator.arrays import Flags
 from pipeline.intake.grid import Grid
+from pipeline.intake.kept import Kept
 from pipeline.intake.rows import cut, pick, silence
 from pipeline.intake.source import Source, file_hash, file_rows
 from pipeline.logs.log_file import Rows
@@ -16,7 +17,7 @@ from pipeline.times import spell_time
 
 
 def compare_with_history(
-    db_path: Path, grid: Grid, source: Source, earlier: Source | None
+    db_path: Path, grid: Grid, source: Source, earlier: Source | None, kept: Kept
 ) -> tuple[Overlap, str | None]:
     """Count the rows that the grid has gone by, and describe any that are no mere repeat.
 
@@ -27,9 +28,13 @@ def compare_with_history(
         return overlap, None
     # Rows that a file had before it was added to have been reported already.
     known = earlier.rows if earlier and _was_added_to(source, earlier) else 0
+    since_us = None
+    if source.growth and source.resumed:  # the rest is the same by its hash, and was not read
+        since_us, overlap.repeated = source.resumed.latest_us + 1, source.growth.rows_passed
+        known, earlier = known - overlap.repeated, None
     firsts: dict[str, int] = {}
     old_rows = old_readings = 0  # within the span of the earlier version
-    for rows in file_rows(source, grid.tags):
+    for rows in file_rows(source, grid.tags, since_us, kept=kept):
         if earlier:
             within = rows.time <= earlier.last_us
             old_rows += int(within.sum())
@@ -82,6 +87,8 @@ def _differences(db_path: Path, grid: Grid, rows: Rows) -> tuple[Flags, Flags]:
 
 
 def _was_added_to(source: Source, earlier: Source) -> bool:
+    if source.resumed:
+        return True
     return source.size >= earlier.size and file_hash(source.path, earlier.size) == earlier.sha256
 
 

@@ -1,4 +1,4 @@
-"""A run, as stages that share nothing but the database, so that a flow can wrap each one."""
+"""A run, as stages that hand on their results in the database, so that a flow can wrap each one."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -6,6 +6,7 @@ from typing import Any
 
 from estimator.errors import TruetagError
 from pipeline.intake.grid import check_hold
+from pipeline.intake.kept import Kept
 from pipeline.intake.load import check_headers
 from pipeline.run.analysis import analyse
 from pipeline.run.arrivals import log_paths, take_in_logs
@@ -27,8 +28,9 @@ def run_stages(
 ) -> Summary:
     """Do a whole run. `perform` is given each stage's name and work, and returns its result."""
     with noting_failure(request.db), _started_run(request) as run_id:
-        perform("Take in logs", lambda: take_in_logs(request, run_id, watcher))
-        perform("Analyse", lambda: analyse(request, run_id, watcher))
+        kept = Kept()
+        perform("Take in logs", lambda: take_in_logs(request, run_id, watcher, kept))
+        perform("Analyse", lambda: analyse(request, run_id, watcher, kept))
         return perform("Summarise", lambda: summarise(request.db, run_id))
 
 

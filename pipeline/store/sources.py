@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from duckdb import DuckDBPyConnection
 
-from pipeline.intake.source import Shape, Source
+from pipeline.intake.source import Growth, Shape, Source
 from pipeline.logs.options import ReadOptions
 from pipeline.text import printable
 
@@ -212,7 +212,9 @@ def _row(arrival: Arrival) -> dict[str, Any]:
         "rows_rewritten": arrival.overlap.rewritten,
         "notes": json.dumps(source.notes),
         "held_back": source.held_back,
-        "shape": json.dumps(vars(source.shape)),
+        "shape": json.dumps(
+            vars(source.shape) | ({"growth": asdict(source.growth)} if source.growth else {})
+        ),
     }
 
 
@@ -228,7 +230,8 @@ def _sources(db: DuckDBPyConnection, condition: str) -> list[StoredSource]:
 
 def _stored(row: tuple[Any, ...]) -> StoredSource:
     source_id, status, path, size, modified, sha256, options, held, rows, first, last = row[:11]
-    shape, notes = Shape(**json.loads(row[11])), json.loads(row[12])
+    shape, notes = json.loads(row[11]), json.loads(row[12])
+    growth = Growth.from_json(shape.pop("growth")) if "growth" in shape else None
     identity = (Path(path), size, modified, sha256, ReadOptions.from_json(options), held)
-    source = Source(*identity, rows, first, last, shape, notes)
+    source = Source(*identity, rows, first, last, Shape(**shape), notes, growth)
     return StoredSource(source_id, SourceStatus(status), source, row[13])

@@ -77,13 +77,16 @@ def offsets_us(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
 
     The first is the larger in a repeated hour, and the smaller in a skipped one.
     """
-    quarters, rows = np.unique(local_us // _QUARTER_HOUR_US, return_inverse=True)
+    quarter = local_us // _QUARTER_HOUR_US
+    starts = np.flatnonzero(np.diff(quarter, prepend=quarter[:1] - 1))  # most rows come in runs
+    quarters, runs = np.unique(quarter[starts], return_inverse=True)
+    lengths = np.diff(starts, append=len(quarter))
     walls = [datetime(1970, 1, 1) + timedelta(minutes=15 * q) for q in quarters.tolist()]
     before, after = (
         np.array([in_us(zone.utcoffset(w.replace(fold=fold)) or timedelta()) for w in walls], int)
         for fold in (FIRST, SECOND)
     )
-    return before[rows], after[rows]
+    return np.repeat(before[runs], lengths), np.repeat(after[runs], lengths)
 
 
 @dataclass
@@ -97,6 +100,7 @@ class RepeatedHours:
     _lines: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     _rounds: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     floating: Ints | None = None  # the distinct local times, if all rows are in one unknown round
+    placings: list[str] = field(default_factory=list)  # a summary for each repeated hour
 
     def observe(self, lines: Ints, local_us: Ints, series: Ints, repeated: np.ndarray) -> None:
         self._rows.append(np.stack([lines[repeated], local_us[repeated], series[repeated]]))
@@ -114,6 +118,8 @@ class RepeatedHours:
         for day in np.unique(local_us // DAY_US):
             rows = np.flatnonzero(local_us // DAY_US == day)[:: -1 if self._trend < 0 else 1]
             self._rounds[rows] = self._place(local_us[rows], series[rows])
+            counts = np.bincount(self._rounds[rows] - UNKNOWN).tolist()
+            self.placings.append(f"repeated hour from line {self._lines[rows[0]]}: {counts}")
         if self._earliest == np.inf and len(local_us) and (self._rounds == UNKNOWN).all():
             once_each = np.unique([local_us, series], axis=1).shape[1] == len(series)
             if once_each and np.ptp(local_us) < DAY_US:

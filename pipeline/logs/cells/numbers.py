@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimator.arrays import Flags, Floats, Ints
-from pipeline.logs.arrow import as_text, distinct, flags, nulls, view
+from pipeline.logs.arrow import as_text, bounds, characters, distinct, flags, mask, nulls, view
 from pipeline.logs.vocabulary import unaccented
 
 _STATE_WORDS = {
@@ -100,19 +100,17 @@ def parse_numbers(column: pa.Array, mark: str | None) -> Numbers:
         return Numbers(values if empty is None else np.where(empty, np.nan, values), empty)
 
     cells = as_text(column)
-    empty = view(pc.binary_length(cells), np.int32) == 0
-    values = np.full(len(cells), np.nan)
-    rows = np.flatnonzero(~empty)
-    cells = cells.take(rows) if empty.any() else cells
+    empty = np.diff(bounds(cells)) == 0
+    cells = cells.filter(mask(~empty)) if empty.any() else cells
     own = mark or "."
     if own == "." or "." not in _marks_in(cells):
         with suppress(pa.ArrowInvalid):
             _cast(cells[:8], own)  # a cast that fails is slow, so try a few cells first
-            values[rows] = _cast(cells, own)
-            return Numbers(values, empty)
+            return _spread(_cast(cells, own), empty)
+    values, rows = np.full(len(empty), np.nan), np.flatnonzero(~empty)
     plain = _matches(cells, _PLAIN[own])
-    values[rows[plain]] = _cast(cells.filter(plain), own)
-    spellings, positions = distinct(cells.filter(~plain))
+    values[rows[plain]] = _cast(cells.filter(mask(plain)), own)
+    spellings, positions = distinct(cells.filter(mask(~plain)))
     numbers = np.array([read_cell(spelling, mark)[0] for spelling in spellings], np.float64)
     values[rows[~plain]] = numbers[positions]
     text = np.zeros(len(values), bool)
@@ -120,15 +118,24 @@ def parse_numbers(column: pa.Array, mark: str | None) -> Numbers:
     return Numbers(values, empty, text & np.isnan(values))
 
 
+def _spread(numbers: Floats, empty: Flags) -> Numbers:
+    """From the numbers of the cells that are not empty."""
+    if len(numbers) == len(empty):
+        return Numbers(numbers)
+    values = np.full(len(empty), np.nan)
+    values[~empty] = numbers
+    return Numbers(values, empty)
+
+
 def parse_modes(column: pa.Array) -> Numbers:
     """Automatic is 1 and manual is 0."""
     spellings, rows = distinct(as_text(column))
-    values = np.array([_read_mode(spelling) for spelling in spellings], np.float64)[rows]
+    values = np.array([read_mode(spelling) for spelling in spellings], np.float64)[rows]
     empty = np.array([not spelling for spelling in spellings], bool)[rows]
     return Numbers(values, empty, np.isnan(values) & ~empty)
 
 
-def _read_mode(cell: str) -> float | None:
+def read_mode(cell: str) -> float | None:
     return _MODES.get(unaccented(cell).removesuffix("."))
 
 
@@ -159,13 +166,13 @@ class Evidence:
                 row = int(doubtful.argmax())
                 self.doubts.setdefault(mark, (lines[row], str(cells[row])))
             left &= ~plain
-        spellings, positions = distinct(cells.filter(left))
+        spellings, positions = distinct(cells.filter(mask(left)))
         _, firsts, counts = np.unique(positions, return_index=True, return_counts=True)
         for spelling, line, count in zip(spellings, lines[left][firsts], counts, strict=True):
             number, proof = read_cell(spelling, None)
             if number is None:
                 self.has_prose = self.has_prose or not _FAULT.search(spelling)
-                self.has_modes = self.has_modes or _read_mode(spelling) is not None
+                self.has_modes = self.has_modes or read_mode(spelling) is not None
                 continue
             self.cells[proof] += count
             if proof.endswith("?"):
@@ -188,8 +195,8 @@ class Evidence:
 
 
 def _marks_in(cells: pa.Array) -> str:
-    characters = bytes(cells.buffers()[2] or b"")
-    return "".join(mark for mark in ".," if mark.encode() in characters)
+    text = characters(cells).tobytes()
+    return "".join(mark for mark in ".," if mark.encode() in text)
 
 
 def _matches(cells: pa.Array, pattern: str) -> Flags:
@@ -197,5 +204,8 @@ def _matches(cells: pa.Array, pattern: str) -> Flags:
 
 
 def _cast(cells: pa.Array, mark: str) -> Floats:
-    pointed = cells if mark == "." else pc.replace_substring(cells, ",", ".")
-    return view(pointed.cast(pa.float64()), np.float64)
+    if mark == ",":
+        pointed = characters(cells).tobytes().replace(b",", b".")
+        buffers = [None, pa.py_buffer(bounds(cells)), pa.py_buffer(pointed)]
+        cells = pa.Array.from_buffers(pa.string(), len(cells), buffers)
+    return view(cells.cast(pa.float64()), np.float64)

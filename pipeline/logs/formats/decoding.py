@@ -6,7 +6,12 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
 from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError, readable
 from pipeline.logs.formats.content import Content
@@ -14,6 +19,7 @@ from pipeline.logs.limits import MAX_LINE_CHARACTERS
 
 _PROBE_BYTES = 1 << 21
 DAMAGED = "\ufffd"  # ends a cell that must not be read as a number
+_LOWER_CASE = 0x20  # the bit by which ASCII tells it
 _WESTERN = "utf-8 or cp1252"
 _BYTE_ORDER_MARKS = {  # longest first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,11 +39,41 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("truetag-cp1252", _as_cp1252)
 
 
+@dataclass(frozen=True)
+class Block:
+    """Some whole lines."""
+
+    text: str
+    encoded: NDArray[np.uint8]  # in UTF-8
+    lines: range
+    number: int | None  # of the chunk in which it ends, if reading can start with this block
+
+    @classmethod
+    def of(cls, text: str, line: int, number: int | None = None) -> "Block":
+        encoded = np.frombuffer(text.encode(), np.uint8)
+        count = np.count_nonzero(encoded == ord("\n")) + (not text.endswith("\n"))
+        return cls(text, encoded, range(line, line + count), number)
+
+    def may_hold(self, part: str) -> bool:
+        """False if the text cannot hold this in any case. It is far quicker than searching."""
+        if not part.isascii():
+            return True
+        folded, start = self.encoded | _LOWER_CASE, part[:4].encode()
+        found = np.ones(max(len(folded) - len(start) + 1, 0), bool)
+        for at, byte in enumerate(start):
+            found &= folded[at : at + len(found)] == byte | _LOWER_CASE
+            if not found.any():
+                return False
+        return True
+
+
 class Text:
     """The first `size` bytes of a file, so that every pass sees the same while the file grows."""
 
     def __init__(self, content: Content, encoding: str | None) -> None:
         self._path, self._opener, self._size = content.path, content.open, content.size
+        with readable(self._path), self._opener() as file:
+            self.is_packed = file.read(2) == b"\x1f\x8b"
         self.encoding, self.encoding_grounds = self._choose_encoding(encoding)
         self.script_is_guessed = not encoding and self.encoding in _OTHER_SCRIPTS
 
@@ -46,46 +82,53 @@ class Text:
         encoding = "utf-8" if self.encoding == _WESTERN else self.encoding
         return _cleaned(next(self._chunks(1 << 14)).decode(encoding, "replace"))
 
-    def blocks(self, size: int) -> Iterator[str]:
-        """Lines ending in a line feed. Only the last block may lack one, and is then one line."""
+    def blocks(self, size: int, first: int = 0, line: int = 1) -> Iterator[Block]:
+        """Only the last block may lack a line feed at its end, and is then one line.
+
+        To start at a later block, give its number and its first line.
+        """
         decoder: codecs.IncrementalDecoder
         if self.encoding == _WESTERN:  # a file that two systems appended to may hold both
             decoder = codecs.getincrementaldecoder("utf-8")("truetag-cp1252")
         else:
             decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+        start = max(first - 1, 0)
+        if start:
+            decoder.decode(next(self._chunks(4)))  # the byte-order mark
         line_ends = io.IncrementalNewlineDecoder(decoder, translate=True)
-        rest, lines = "", 0
-        for chunk in self._chunks(size):
+        rest, is_resumable = "", False
+        for number, chunk in enumerate(self._chunks(size, start), start):
             text = rest + _cleaned(line_ends.decode(chunk, final=not chunk))
-            self._check_lengths(text, lines)
-            block, line_end, rest = text.rpartition("\n")
-            if line_end:
-                lines += block.count("\n") + 1
-                yield block + line_end
+            self._check_lengths(text, line)
+            end = text.rfind("\n") + 1
+            text, rest = text[:end], text[end:]
+            if text and number >= first:
+                yield (block := Block.of(text, line, number if is_resumable else None))
+                line = block.lines.stop
+            is_resumable = bool(text)
         if rest.strip():
-            yield rest
+            yield Block.of(rest, line)
 
-    def _check_lengths(self, text: str, lines_before: int) -> None:
+    def _check_lengths(self, text: str, first_line: int) -> None:
         start = 0
         while len(text) - start > MAX_LINE_CHARACTERS:
             end = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
             if end < 0:
-                line = lines_before + text.count("\n", 0, start) + 1
+                line = first_line + text.count("\n", 0, start)
                 raise CorruptLogError(
                     f"{self._path}, line {line}: longer than the limit of"
                     f" {MAX_LINE_CHARACTERS:,} characters. Export fewer tags to a file."
                 )
             start = end + 1
 
-    def _chunks(self, size: int) -> Iterator[bytes]:
+    def _chunks(self, size: int, first: int = 0) -> Iterator[bytes]:
         """The unpacked bytes, and an empty chunk to end with."""
         with readable(self._path), self._opener() as file:
-            packed = file.read(2) == b"\x1f\x8b"
-            file.seek(0)
-            if packed:
-                yield from self._unpacked(file, size)
+            if self.is_packed:
+                yield from islice(self._unpacked(file, size), first, None)
             else:
-                for start in range(0, self._size, size):
+                file.seek(first * size)
+                for start in range(first * size, self._size, size):
                     yield file.read(min(size, self._size - start))
         yield b""
 
@@ -125,6 +168,8 @@ class Text:
     def _detect_encoding(self) -> tuple[str, str]:
         decoder = codecs.getincrementaldecoder("utf-8")()
         for number, chunk in enumerate(self._chunks(_PROBE_BYTES)):
+            if number and chunk.isascii() and not decoder.getstate()[0]:
+                continue
             try:
                 text = decoder.decode(chunk)
             except UnicodeDecodeError:
@@ -156,4 +201,6 @@ def _cleaned(text: str) -> str:
         text = re.sub("\0+", f"{DAMAGED}\n", text)
     if "\x1b" in text:  # colours, in a log that was captured from a terminal
         text = re.sub(r"\x1b\[[0-9;]*m", "", text)
-    return text.replace("\ufeff", "").replace("\x1a", "")
+    for mark in "\ufeff\x1a":
+        text = text.replace(mark, "") if mark in text else text  # looking is ten times quicker
+    return text

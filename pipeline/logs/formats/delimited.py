@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from pipeline.ahead import in_parallel
 from pipeline.logs.errors import CorruptLogError, IncompleteLogError
-from pipeline.logs.formats.decoding import DAMAGED, Text
+from pipeline.logs.formats.decoding import DAMAGED, Block, Text
 from pipeline.logs.formats.fields import (
     SEPARATORS,
     SPACES,
@@ -20,7 +21,8 @@ from pipeline.logs.formats.fields import (
 )
 from pipeline.logs.formats.heading import find_heading
 from pipeline.logs.limits import MAX_HEADER_LINES
-from pipeline.logs.table import SAMPLE_ROWS, Batch, Table
+from pipeline.logs.spill import SpilledText
+from pipeline.logs.table import BEGINNING, SAMPLE_ROWS, Batch, Place, Table
 from pipeline.logs.tags import tag_key
 from pipeline.logs.vocabulary import TAG_WORDS, VALUE_WORDS, is_time_word, word
 
@@ -33,8 +35,19 @@ _ROWS_TO_SHOW_A_HABIT = 50
 class DelimitedTable(Table):
     row_word = "line"
 
-    def __init__(self, path: Path, text: Text, time_format: str | None, *, growing: bool) -> None:
-        self.path, self._text, self._growing = path, text, growing
+    def __init__(
+        self,
+        path: Path,
+        text: Text,
+        time_format: str | None,
+        *,
+        growing: bool,
+        start: Place = BEGINNING,
+    ) -> None:
+        """The names and the sample are from the file's beginning, wherever the rows `start`."""
+        self.path, self._text, self._growing, self._start = path, text, growing, start
+        self.is_plain_text = not text.is_packed
+        self._parsed: SpilledText | None = None
         self.names, self.types, self.facts = [], [], {"format": "text"}
         lines = self._head()
         if not any(line.strip(f" {DAMAGED}") for line in lines):
@@ -70,16 +83,30 @@ class DelimitedTable(Table):
     def batches(
         self, columns: Sequence[int], rows: int, since: tuple[int, int] | None = None
     ) -> Iterator[Batch]:
-        line, to_skip = 1, self._heading.first_line
-        for block in self._blocks():
-            if to_skip:
-                *skipped, block = block.split("\n", to_skip)
-                line, to_skip = line + len(skipped), to_skip - len(skipped)
-            if block:
-                block += DAMAGED * self._stops_inside_a_number(block)
-                lines = np.arange(line, line + block.count("\n") + (block[-1] != "\n"))
-                line += len(lines)
-                yield self._regular(block, lines, columns) or self._irregular(block, lines, columns)
+        if self._parsed:
+            yield from self._parsed.batches(columns)
+            return
+        parsed: SpilledText | None = SpilledText()
+        for batch in in_parallel(self._parse, self._blocks_of_rows()):
+            parsed = parsed if parsed and parsed.add(batch) else None
+            yield Batch({at: batch.columns[at] for at in columns}, batch.lines, batch.misshapen)
+        self._parsed = parsed
+
+    def _blocks_of_rows(self) -> Iterator[Block]:
+        first_row, places = self._heading.first_line + 1, []
+        for block in self._blocks(self._start):
+            text, line = block.text, block.lines.start
+            if first_row >= block.lines.stop:
+                continue
+            if first_row > line:
+                text, line = text.split("\n", first_row - line)[-1], first_row
+            elif block.number is not None and self.is_plain_text:
+                places.append(Place(block.number, line))
+            if self._stops_inside_a_number(text):
+                text += DAMAGED
+            yield block if text is block.text else Block.of(text, line)
+        # The last block may be a few rows only, too few to judge those that will follow them.
+        self.near_the_end = places[-2] if places[1:] else None
 
     def _stops_inside_a_number(self, block: str) -> bool:
         """Whether the file ends, with no line end, on fewer decimals than that column ever has."""
@@ -91,10 +118,10 @@ class DelimitedTable(Table):
         cut_short = len(decimals) >= _ROWS_TO_SHOW_A_HABIT and _decimals(cells[-1]) < min(decimals)
         return cut_short and bool(re.search(r"\d[.,]?$", block))
 
-    def _blocks(self) -> Iterator[str]:
+    def _blocks(self, start: Place) -> Iterator[Block]:
         # Each column of each block has a fixed cost, so that a wide table needs larger blocks.
-        for block in self._text.blocks(min(1 + len(self.names) // 128, 8) * BLOCK_BYTES):
-            if self._growing and not block.endswith("\n"):
+        for block in self._text.blocks(min(1 + len(self.names) // 128, 8) * BLOCK_BYTES, *start):
+            if self._growing and not block.text.endswith("\n"):
                 self.held_back = True
             else:
                 yield block
@@ -102,46 +129,48 @@ class DelimitedTable(Table):
     def _head(self) -> list[str]:
         lines: list[str] = []
         most = MAX_HEADER_LINES + SAMPLE_ROWS
-        for block in self._blocks():
-            lines += block.removesuffix("\n").split("\n", most)
+        for block in self._blocks(BEGINNING):
+            lines += block.text.removesuffix("\n").split("\n", most)
             if len(lines) > most or sum(map(len, lines)) > _HEAD_CHARACTERS:
                 break
         return lines[:most]
 
-    def _regular(self, block: str, lines: np.ndarray, columns: Sequence[int]) -> Batch | None:
+    def _parse(self, block: Block) -> Batch:
+        lines = np.arange(block.lines.start, block.lines.stop, dtype=np.int64)
+        has_names = block.may_hold(self._time_name) and self._may_hold_names(block.text)
+        regular = None if has_names else self._regular(block, lines)
+        return regular or self._irregular(block.text, lines, has_names=has_names)
+
+    def _regular(self, block: Block, lines: np.ndarray) -> Batch | None:
         """A block in which every line is a row of the usual width, or else None."""
-        heading = self._heading
+        heading, padded_quote = self._heading, f'{self._heading.separator} "'
         if (
             heading.separator == SPACES
             or heading.row_width != len(self.names)
-            or f'{heading.separator} "' in block
-            or self._may_hold_names(block)
+            or ('"' in block.text and block.may_hold(padded_quote) and padded_quote in block.text)
         ):
             return None
         names = [str(column) for column in range(heading.row_width)]
-        wanted = [names[column] for column in columns]
-        encoded = block.encode()
         try:
             table = arrow_csv.read_csv(
-                pa.py_buffer(encoded),
+                pa.py_buffer(block.encoded),
                 arrow_csv.ReadOptions(
-                    column_names=names, block_size=len(encoded) + 1, use_threads=False
+                    column_names=names, block_size=len(block.encoded) + 1, use_threads=False
                 ),
                 arrow_csv.ParseOptions(delimiter=heading.separator, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
+                    column_types=dict.fromkeys(names, pa.string()), check_utf8=False
                 ),
             )
         except pa.ArrowInvalid:
             return None
         if len(table) != len(lines):
             return None
-        return Batch({column: table[names[column]].combine_chunks() for column in columns}, lines)
+        return Batch(dict(enumerate(c.chunk(0) for c in table.combine_chunks().columns)), lines)
 
-    def _irregular(self, block: str, lines: np.ndarray, columns: Sequence[int]) -> Batch:
+    def _irregular(self, block: str, lines: np.ndarray, *, has_names: bool) -> Batch:
         heading, width = self._heading, len(self.names)
-        texts = block.split("\n")
-        full, has_names = min(width, heading.row_width), self._may_hold_names(block)
+        texts, full = block.split("\n"), min(width, heading.row_width)
         kept, rows, misshapen = [], [], []
         for position, cells in records(texts, heading.separator):
             if has_names and self._may_hold_names(texts[position]):
@@ -155,7 +184,7 @@ class DelimitedTable(Table):
                 cells[-1] += DAMAGED  # the line was cut off, perhaps inside this number
             kept.append(position)
             rows.append(cells + [""] * (width - len(cells)))
-        arrays = {at: pa.array([cells[at] for cells in rows], pa.string()) for at in columns}
+        arrays = {at: pa.array([cells[at] for cells in rows], pa.string()) for at in range(width)}
         return Batch(arrays, lines[kept], misshapen)
 
     def _may_hold_names(self, text: str) -> bool:

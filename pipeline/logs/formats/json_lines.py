@@ -49,19 +49,18 @@ class JsonLinesTable(Table):
     def __init__(self, path: Path, text: Text, *, growing: bool) -> None:
         self.path, self.facts = path, {"format": "JSON Lines"}
         self.guessed_encoding = text.encoding if text.script_is_guessed else ""
+        self.is_plain_text = not text.is_packed
         self._positions: dict[str, int] = {}
         self._samples: dict[int, list[str]] = {}
         self._first_rows: list[Record] = []
         self._blocks: list[_Block] = []
         self._spill = tempfile.SpooledTemporaryFile(1 << 22)  # noqa: SIM115 (it lasts as the table)
         weakref.finalize(self, self._spill.close)
-        line = 1
         for block in text.blocks(_BLOCK_BYTES):
-            if growing and not block.endswith("\n"):
+            if growing and not block.text.endswith("\n"):
                 self.held_back = True
             else:
-                self._parse(block.split("\n"), line)
-                line += block.count("\n")
+                self._parse(block.text.split("\n"), block.lines.start)
         self._keys = list(self._positions)
         self.names = [key.strip() for key in self._keys]
         self.types = [pa.string()] * len(self.names)

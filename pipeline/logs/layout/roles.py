@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from estimator.arrays import Ints
 from pipeline.logs.arrow import as_text, distinct
+from pipeline.logs.cells.numbers import read_mode
 from pipeline.logs.cells.times import Times
 from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.layout.columns import Columns, Kind
@@ -226,6 +227,8 @@ def _qualifiers(
         if not named and columns.kinds[at] is not Kind.TEXT:
             return False
         cells, rows = columns.sample(at), list(zip(*map(columns.sample, keys), strict=True))
+        if all(read_mode(cell) is not None for cell in cells):
+            return False  # one device in manual and another in automatic
         # Does it tell apart rows that have the same time and tag?
         separates = len(set(zip(rows, cells, strict=True))) > 1.3 * len(set(rows))
         if columns.kinds[at] is Kind.NUMBER:

@@ -21,6 +21,8 @@ class Findings:
     notations: dict[int, Notation]  # by value column
     good: dict[int, set[str]]  # by quality column
     facts: dict[str, str]
+    flags: dict[int, set[str]]  # all that each quality column holds
+    numbered: set[int]  # the columns of text that hold some number
 
 
 def survey(columns: Columns, options: ReadOptions, precedents: Precedents) -> list[Findings]:
@@ -95,4 +97,6 @@ def _findings(
         facts["device columns"] = columns.listing(layout.qualifiers)
     if prose or layout.unused:
         facts["ignored columns"] = columns.listing(sorted(prose + layout.unused))
-    return Findings(layout, values, series, notations, good, facts)
+    return Findings(
+        layout, values, series, notations, good, facts, scan.flags.seen, scan.notation.numbered
+    )

@@ -26,6 +26,10 @@ class FlagSurvey:
         self._counts: dict[int, Counter[str]] = {flag: Counter() for flag in self.judged}
         self._lively: dict[int, set[str]] = {flag: set() for flag in self.judged}
 
+    @property
+    def seen(self) -> dict[int, set[str]]:
+        return {column: set(counts) for column, counts in self._counts.items()}
+
     def observe(self, batch: Batch, series: Ints) -> None:
         for column, value in self.judged.items():
             seen, rows = distinct(as_text(batch.columns[column]))

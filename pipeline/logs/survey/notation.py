@@ -64,6 +64,10 @@ class NotationSurvey:
                         self._units[value.position][tag_key(labels[label])][units[unit]] += count
             self._evidence[value.position].observe(cells, batch.lines)
 
+    @property
+    def numbered(self) -> set[int]:
+        return {at for at, seen in self._evidence.items() if seen.cells}
+
     def only_prose(self) -> list[int]:
         return [at for at, seen in self._evidence.items() if seen.has_prose and not seen.cells]
 

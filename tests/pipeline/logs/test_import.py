@@ -130,3 +130,16 @@ def test_public_logs_import_as_pandas_reads_them_when_told_how(
     )
     assert list(imported) == list(expected)
     np.testing.assert_allclose(imported.to_numpy(), expected.to_numpy(float), rtol=1e-14)
+
+
+@pytest.mark.parametrize("last", ["@4", "@0"], ids=["in order", "out of order at the end"])
+def test_files_that_follow_each_other_may_bring_new_tags(write, imported, last):
+    files = {
+        "1.csv": "time,A\n@1,1\n@2,Bad\n",
+        "2.csv": "time,B,A\n@3,5,3\n",
+        "3.csv": f"time,A\n{last},4\n",
+    }
+    expected = {"A": [1, None, 3, 4], "B": [None, None, 5, None]}
+    if last == "@0":
+        expected = {tag: [values[-1], *values[:-1]] for tag, values in expected.items()}
+    assert imported(write(files)).values == expected

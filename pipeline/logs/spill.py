@@ -1,0 +1,119 @@
+"""Keeping what was parsed in a temporary file, since reading that is far cheaper than parsing.
+
+A spill only saves time. When room runs short it takes no more, and its user does without it.
+"""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from estimator.arrays import Ints
+from pipeline.logs.arrow import bounds, characters, scratch
+from pipeline.logs.log_file import Rows
+from pipeline.logs.table import Batch
+
+_BYTES_IN_MEMORY = 1 << 20
+
+
+class Spill:
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, buffering=0)  # noqa: SIM115
+        self._size = 0
+        weakref.finalize(self, self._file.close)
+
+    def put(self, arrays: Sequence[NDArray]) -> int | None:
+        """Where the arrays begin, end to end. None if that would take over half of the room."""
+        offset, size = self._size, sum(array.nbytes for array in arrays)
+        try:
+            if offset + size > _BYTES_IN_MEMORY:
+                if offset + 2 * size > shutil.disk_usage(tempfile.gettempdir()).free:
+                    return None
+                self._file.rollover()
+            self._file.seek(offset)
+            if sum(self._file.write(np.ascontiguousarray(array).data) for array in arrays) < size:
+                return None
+        except OSError:
+            return None
+        self._size += size
+        return offset
+
+    def fill(self, array: NDArray, offset: int) -> NDArray:
+        self._file.seek(offset)
+        self._file.readinto(array.data)
+        return array
+
+
+@dataclass(frozen=True)
+class _StoredBatch:
+    rows: int
+    offsets: Ints  # of each column, and then of the line numbers
+    misshapen: list[tuple[int, str]]
+
+
+class SpilledText:
+    """Batches of text without nulls. Each column can be read back by itself."""
+
+    def __init__(self) -> None:
+        self._spill = Spill()
+        self._batches: list[_StoredBatch] = []
+
+    def add(self, batch: Batch) -> bool:
+        """Whether there was room. The batch must have all the columns, in order."""
+        parts = [(bounds(cells), characters(cells)) for cells in batch.columns.values()]
+        offset = self._spill.put([*(array for pair in parts for array in pair), batch.lines])
+        if offset is not None:
+            offsets = np.cumsum([offset, *(ends.nbytes + text.nbytes for ends, text in parts)])
+            self._batches.append(_StoredBatch(len(batch.lines), offsets, batch.misshapen))
+        return offset is not None
+
+    def batches(self, columns: Sequence[int]) -> Iterator[Batch]:
+        for stored in self._batches:
+            lines = self._spill.fill(np.empty(stored.rows, np.int64), stored.offsets[-1])
+            yield Batch({at: self._column(stored, at) for at in columns}, lines, stored.misshapen)
+
+    def _column(self, stored: _StoredBatch, at: int) -> pa.Array:
+        start, end = stored.offsets[at : at + 2].tolist()
+        both = pa.py_buffer(self._spill.fill(scratch((end - start,), np.uint8), start))
+        buffers = [None, both, both[4 * (stored.rows + 1) :]]
+        return pa.Array.from_buffers(pa.string(), stored.rows, buffers)
+
+
+@dataclass(frozen=True)
+class StoredRows:
+    """A batch of `Rows` in a spill: the times, each tag's values, and each tag's silent cells."""
+
+    spill: Spill
+    offset: int
+    count: int
+    places: Ints  # of the tags that were stored; the others are silent
+    has_silence: bool
+
+    @classmethod
+    def of(cls, spill: Spill, rows: Rows, stored: Ints, places: Ints) -> "StoredRows | None":
+        """Store some of the tags, which come back in `places`. None if there is no room."""
+        planes = [rows.values] if rows.silent is None else [rows.values, rows.silent]
+        offset = spill.put([rows.time, *(plane[at] for plane in planes for at in stored)])
+        if offset is None:
+            return None
+        return cls(spill, offset, len(rows.time), places, rows.silent is not None)
+
+    def read(self, height: int, most_rows: int) -> Iterator[Rows]:
+        tags, fill = len(self.places), self.spill.fill
+        for start in range(0, self.count, most_rows):
+            shape = height, min(most_rows, self.count - start)
+            time = fill(np.empty(shape[1], np.int64), self.offset + 8 * start)
+            values = scratch(shape, np.float64) if tags == height else np.full(shape, np.nan)
+            silent = np.ones(shape, bool) if self.has_silence or tags < height else None
+            for at, place in enumerate(self.places.tolist()):
+                fill(values[place], self.offset + 8 * ((1 + at) * self.count + start))
+                if silent is not None and self.has_silence:
+                    fill(silent[place], self.offset + (8 * (1 + tags) + at) * self.count + start)
+                elif silent is not None:
+                    silent[place] = False
+            yield Rows(time, values, silent if silent is not None and silent.any() else None)
