@@ -8,14 +8,17 @@ from estimator.arrays import Flags
 from pipeline.intake.counts import Counts
 from pipeline.logs.log_file import Rows
 
-# Three of DuckDB's row groups, which it writes straight to the file, past its journal.
-_MOST_ROWS = 368_640
+# DuckDB writes whole row groups straight to the file, and fewer rows twice, through its journal.
+_ROW_GROUP = 122_880
+_MOST_ROWS = 3 * _ROW_GROUP
 _MOST_CELLS = 6 * _MOST_ROWS
 
 
 def rows_in_chunk(columns: int, at_most: int | None = None) -> int:
     """How many rows to work on at a time, so that memory does not depend on the plant."""
-    return min(_MOST_ROWS, _MOST_CELLS // columns, at_most or _MOST_ROWS)
+    rows = _MOST_CELLS // columns
+    rows = round(rows / _ROW_GROUP) * _ROW_GROUP or rows
+    return min(_MOST_ROWS, rows, at_most or _MOST_ROWS)
 
 
 def empty_rows(tags: int) -> Rows:
