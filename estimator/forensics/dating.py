@@ -41,28 +41,28 @@ class Samples(NamedTuple):
         return Samples(self.time[which], self.readings[which], self.errors[which])
 
 
-def first_lie(samples: Samples) -> int | None:
+def first_lie(samples: Samples, alarm_start: int) -> int | None:
     """The position of the first, in samples that end in a lie. None if none stands out."""
     errors = samples.errors
-    first, is_flat = _edge(samples.readings, errors)
+    first, is_flat = _edge(samples.readings, errors, samples.time < alarm_start)
     # A sensor that froze holds its last true reading, where one that died jumped to a false one.
     if first and is_flat and abs(errors[first] - errors[first - 1]) < _PLAIN:
         return first + 1
     return first
 
 
-def last_lie(samples: Samples) -> int | None:
+def last_lie(samples: Samples, alarm_end: int) -> int | None:
     """The position of the last, in samples that begin in a lie. None if none stands out."""
-    last, _ = _edge(samples.readings[::-1], samples.errors[::-1])
+    last, _ = _edge(samples.readings[::-1], samples.errors[::-1], samples.time >= alarm_end)
     return None if last is None else len(samples.time) - 1 - last
 
 
-def _edge(readings: Floats, errors: Floats) -> tuple[int | None, bool]:
+def _edge(readings: Floats, errors: Floats, unalarmed: Flags) -> tuple[int | None, bool]:
     """And whether it is that of a flat line, which dates itself however slowly its error grows."""
     change = _change(errors.clip(-_ABSURD, _ABSURD))
     runs = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1], True])
     first, end = runs[:-1], runs[1:]
-    reached = end > (len(errors) - 1 if change is None else change)
+    reached = end > max(len(errors) - 1 if change is None else change, int(unalarmed.sum()))
     flat = first[reached & (end - first >= _FLAT)][:1].tolist()
     if not flat:
         return change, False
@@ -81,7 +81,8 @@ def _change(errors: Floats) -> int | None:
         return level if jump is None else jump
     if level < jump:
         return level if _usual(errors[level:jump]) > _PLAIN else jump
-    return level if _usual(errors[jump:level]) < 1 else jump
+    slight = np.clip(abs(errors[level]) / 10, 1, _PLAIN)  # beside the lie
+    return level if _usual(errors[jump:level]) < slight else jump
 
 
 def _jump(steps: Floats) -> int | None:

@@ -33,11 +33,11 @@ class Search:
         """Where no change stands out, the alarm's date is kept."""
         lie = self.lie
         (early, late), self._near = map(_joined, self._near), ([], [])
-        if early and (first := first_lie(early)) is not None:
+        if early and (first := first_lie(early, lie.start)) is not None:
             lie = replace(lie, start=int(early.time[first]))
         if late:
-            late = late.part(late.time >= lie.start)
-            if (last := last_lie(late)) is not None:
+            late = late.part(late.time >= max(lie.start, self.lie.start))
+            if (last := last_lie(late, lie.end)) is not None:
                 lie = replace(lie, end=int(late.time[last]) + 1)
         return lie
 

@@ -8,7 +8,7 @@ import numpy as np
 from estimator.arrays import Floats, Ints
 from estimator.limits import HUGE
 from pipeline.repair.lies import Lie
-from pipeline.text import aligned, counted, spell_number
+from pipeline.text import aligned, counted, spell_names, spell_number
 from pipeline.times import spell_time
 
 _LISTED = 30
@@ -44,6 +44,11 @@ class Mending:
     def uncertainty(self) -> float | None:
         return self._rms(self._spreads)
 
+    @property
+    def is_doubtful(self) -> bool:
+        """change² = lie² + uncertainty², so the lie was the smaller error of the two."""
+        return self._changes < 2 * self._spreads
+
     def _rms(self, squares: float) -> float | None:
         count = self.readings - self.emptied
         return math.sqrt(squares / count) if count else None
@@ -69,6 +74,11 @@ class Repair:
         if shorter := len(mendings) - len(longest):
             lines.append(f"… and {counted(shorter, 'shorter one')}.")
         lines.append("Change and uncertainty are root mean squares, in the tag's units.")
+        if doubtful := [str(m.lie.finding_id or m.lie.tag) for m in mendings if m.is_doubtful]:
+            lines.append(
+                "The change is within its own uncertainty, so may be no gain, in findings: "
+                f"{spell_names(doubtful)}."
+            )
         if emptied := sum(mending.emptied for mending in mendings):
             lines.append(f"Left empty, as the other tags said too little then: {emptied:,}.")
         return lines

@@ -26,7 +26,8 @@ _SUSPECTS = pa.schema(
     | {"onset": _TIME, "onset_is_exact": pa.bool_(), "end": _TIME, "end_is_exact": pa.bool_()}
     | dict.fromkeys(("samples", "absurd_samples"), pa.int64())
     | dict.fromkeys(("mean_error", "rms_error", "largest_error", "ordinary_error"), pa.float64())
-    | {"finding_id": pa.int64(), "kind": pa.string(), "witnesses": pa.list_(pa.string())}
+    | {"finding_id": pa.int64(), "shifted": pa.bool_(), "kind": pa.string()}
+    | {"witnesses": pa.list_(pa.string())}
     | dict.fromkeys(("stuck_at", "last_reported", "last_reconstructed"), pa.float64())
     | dict.fromkeys(("least_reconstructed", "most_reconstructed"), pa.float64())
 )

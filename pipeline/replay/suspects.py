@@ -12,6 +12,7 @@ from estimator.forensics.dating import Samples, first_lie, last_lie, margins
 from estimator.forensics.reconstruction import ORDINARY_SPREADS
 from estimator.limits import HUGE
 from estimator.model.plant import Plant
+from estimator.samples import FindingState
 from pipeline.replay.accusations import Accusation
 from pipeline.replay.record import EARLIEST, LATEST
 
@@ -37,7 +38,7 @@ class Suspect:
     windows_isolated: int
     onset_us: int  # its first sample that is off
     onset_is_exact: bool  # else it was off by then, and may have been before
-    end_us: int | None  # one period after its last; None if it is accused to the last window
+    end_us: int | None  # one period after its last; None if shifted, or accused to the last window
     end_is_exact: bool
     samples: int  # with both a reading and a reconstruction
     absurd_samples: int  # infinite, or beyond any instrument: not in the figures below
@@ -46,6 +47,7 @@ class Suspect:
     largest_error: float | None  # with its sign
     ordinary_error: float | None  # an honest sensor seldom exceeds it
     finding_id: int | None  # None in a what-if, and where release 0.1.0 judged
+    shifted: bool  # its offset stayed, and stopped being an alarm
     kind: str  # as in the table `findings`
     stuck_at: float | None
     last_reported: float | None
@@ -70,16 +72,29 @@ def examine(
         else:
             onset, onset_is_exact = _onset(db, accused, after, period_us)
         end, end_is_exact = None, False
-        if accused.last_end_us < last_judged_us:
+        shifted = _has_shifted(db, accused)
+        if accused.last_end_us < last_judged_us and not shifted:
             end, end_is_exact = _end(db, accused, onset, before, period_us)
         incident, finding = (accused.incident_id, accused.finding_id) if numbered else (None, None)
         who = (accused.tag, incident, accused.windows, accused.windows_isolated)
         when = (onset, onset_is_exact, end, end_is_exact)
         during = [accused.tag, onset, LATEST if end is None else end]
         angle = accused.tag in plant.sensors and is_angle(plant, accused.tag)
-        facts = who + when + _sizes(db, during) + (finding,) + _shape(db, accused, during, angle)
+        facts = (
+            who
+            + when
+            + _sizes(db, during)
+            + (finding, shifted)
+            + _shape(db, accused, during, angle)
+        )
         suspects.append(Suspect(*facts, witnesses=_witnesses(db, accused, accusations)))
     return suspects
+
+
+def _has_shifted(db: DuckDBPyConnection, accused: Accusation) -> bool:
+    notes = f"FROM _store.notes WHERE finding = ? AND state = {FindingState.SHIFTED:d}"
+    query = f"{notes} AND epoch_us(time) >= ? LIMIT 1"
+    return bool(db.execute(query, [accused.finding_id, accused.last_end_us]).fetchall())
 
 
 def _margins(db: DuckDBPyConnection, accused: Accusation, plant: Plant) -> tuple[int, int]:
@@ -113,7 +128,7 @@ def _onset(
     until = max(accused.first_end_us, accused.first_start_us + _LIE_SAMPLES * period_us)
     latest = _samples(db, accused.tag, after_us, min(until, accused.last_end_us), "DESC")
     samples = latest.part(slice(None, None, -1))
-    first = first_lie(samples)
+    first = first_lie(samples, accused.started_us or accused.first_start_us)
     if first is None:
         return accused.started_us or accused.first_start_us, False
     return int(samples.time[first]), _is_sharp(samples.time, first, period_us)
@@ -124,8 +139,9 @@ def _end(
 ) -> tuple[int, bool]:
     window = (accused.first_end_us - accused.first_start_us) // period_us
     held = margins(accused.kind or "other", 0, window).held * period_us
-    samples = _samples(db, accused.tag, max(onset_us, accused.last_end_us - held), before_us, "ASC")
-    last = last_lie(samples)
+    since = max(onset_us, accused.started_us or onset_us, accused.last_end_us - held)
+    samples = _samples(db, accused.tag, since, before_us, "ASC")
+    last = last_lie(samples, accused.last_end_us)
     if last is None:
         return accused.last_end_us, False
     is_sharp = _is_sharp(samples.time[::-1], len(samples.time) - 1 - last, period_us)
@@ -152,7 +168,7 @@ def _sizes(
 ) -> tuple[int, int, _Number, _Number, _Number, _Number]:
     [sizes] = db.execute(
         f"""SELECT count(*), count(*) - count(error), avg(error), sqrt(avg(error * error)),
-            arg_max(error, abs(error)), max(ordinary)
+            arg_max(error, abs(error)), median(ordinary)
         FROM (SELECT ordinary, CASE WHEN abs(reported) < {HUGE} THEN injected END AS error
             {_BETWEEN})""",
         during,

@@ -1,11 +1,11 @@
 """The bank that a what-if puts in the place of the stored one."""
 
+import math
 from dataclasses import dataclass, replace
 
 from estimator.bank import Bank
 from estimator.detectors.registry import detector_of
 from estimator.errors import InputError
-from estimator.secure.tables import estimator_tables
 from estimator.state import State
 from pipeline.logs.tags import tag_key
 from pipeline.replay.record import EARLIEST, RunRecord
@@ -18,6 +18,7 @@ from pipeline.times import spell_duration
 # It has no checkpoint, so it starts cold, early enough to have forgotten that.
 _RUN_IN_WINDOWS = 20
 _RUN_IN_SETTLINGS = 10
+_SETTLED = 0.01  # of the slowest observer's first error
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class WhatIf:
 
     @property
     def run_in_us(self) -> int:
-        plant, settling = self.bank.plant, estimator_tables(self.bank).settling
+        plant = self.bank.plant
+        settling = math.ceil(math.log(_SETTLED) / math.log(self.bank.bounds.decay.max()))
         return (_RUN_IN_WINDOWS * plant.window + _RUN_IN_SETTLINGS * settling) * plant.period_us
 
 
@@ -53,6 +55,12 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
     bank, origin = _starting_bank(request, record, start_us)
     changes = [f"the bank {request.bank}"] if request.bank else []
     warnings = []
+    if request.method == "vote" and bank.is_grouped:
+        raise InputError(
+            "--method vote needs an observer for every subset of sensors, and this bank has one "
+            "for each group only, as fitted and large plants do. Try --method consistency, or "
+            'design a bank from a plant file with method = "vote" and give --bank.'
+        )
     if request.method:
         changes.append(f"the method {request.method}")
         if detector_of(bank).adapts:

@@ -4,20 +4,23 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from duckdb import DuckDBPyConnection
 
+from estimator.forensics.angles import is_angle, on_dial
+from estimator.model.plant import Plant
 from pipeline.run.sentences import spell_finding
 from pipeline.store.actions import Action
-from pipeline.store.findings import Finding, open_findings
-from pipeline.text import counted, spell_names
+from pipeline.store.findings import Finding, drifted_sensors, open_findings
+from pipeline.text import counted, spell_names, spell_number
 from pipeline.times import spell_time
 
-_MOST_URGENT_FIRST = ("accused", "shifted", "missing", "shelved", "unprotected", "ok")
+_MOST_URGENT_FIRST = ("accused", "shifted", "missing", "shelved", "drifted", "unprotected", "ok")
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A row of `sensors`."""
+    """A row of `sensors`, with the state `drifted` for one that is otherwise `ok`."""
 
     tag: str
     state: str
@@ -25,6 +28,7 @@ class Sensor:
     error: float | None = None
     detectable: float | None = None
     witnesses: Sequence[str] = ()
+    drift: float | None = None
 
     @property
     def needs_attention(self) -> bool:
@@ -43,6 +47,11 @@ def sensors_now(db: DuckDBPyConnection, tags: Sequence[str]) -> list[Sensor]:
     """The most urgent first."""
     query = "SELECT tag, state, epoch_us(since), error, detectable, witnesses FROM sensors"
     sensors = [Sensor(*row) for row in db.execute(query).fetchall()] or _by_verdict(db, tags)
+    drifts = drifted_sensors(db)
+    sensors = [
+        replace(s, state="drifted", since_us=None, drift=drifts[s.tag]) if s.tag in drifts else s
+        for s in sensors
+    ]
     return sorted(sensors, key=lambda sensor: _MOST_URGENT_FIRST.index(sensor.state))
 
 
@@ -56,20 +65,19 @@ def _by_verdict(db: DuckDBPyConnection, tags: Sequence[str]) -> list[Sensor]:
 
 
 def concerns(
-    db: DuckDBPyConnection, sensors: Sequence[Sensor], actions: Sequence[Action]
+    db: DuckDBPyConnection, sensors: Sequence[Sensor], actions: Sequence[Action], plant: Plant
 ) -> list[Concern]:
-    doubted = {sensor.tag for sensor in sensors if sensor.needs_attention}
-    findings = {
-        finding.tag: replace(finding, witnesses=[w for w in finding.witnesses if w not in doubted])
-        for finding in open_findings(db)
+    doubted = {
+        sensor.tag for sensor in sensors if sensor.state in ("accused", "missing", "shelved")
     }
+    findings = {f.tag: _up_to_date(db, f, plant, doubted) for f in open_findings(db)}
     shelvings = {tag: action for action in actions if action.until_us for tag in action.tags}
     # Those that went missing together, or were shelved together, are one concern.
     alike: dict[object, list[Sensor]] = defaultdict(list)
     for sensor in (sensor for sensor in sensors if sensor.needs_attention):
         action = shelvings.get(sensor.tag) if sensor.state == "shelved" else None
         shared = sensor.state, sensor.since_us, action and action.action_id
-        alike[sensor.tag if sensor.tag in findings else shared].append(sensor)
+        alike[sensor.tag if sensor.tag in findings or sensor.drift else shared].append(sensor)
     return [
         _concern(group, findings.get(group[0].tag), shelvings.get(group[0].tag))
         for group in alike.values()
@@ -86,6 +94,22 @@ def headline(sensors: Sequence[Sensor], status: str | None) -> str:
     return "No sensor needs attention" if status else "No window has been judged yet"
 
 
+def _up_to_date(
+    db: DuckDBPyConnection, finding: Finding, plant: Plant, doubted: set[str]
+) -> Finding:
+    """An old finding's own figures are seldom renewed, and its witnesses may have failed since."""
+    latest = db.execute(
+        """SELECT reported, expected FROM evidence WHERE tag = ? AND reported - expected IS NOT NULL
+            AND window_end = (SELECT max(window_end) FROM _store.windows)""",
+        [finding.tag],
+    ).fetchone()
+    reported, expected = latest or (finding.reported, finding.expected)
+    if expected is not None and finding.tag in plant.tags and is_angle(plant, finding.tag):
+        expected = float(on_dial(np.array(expected), signed=(reported or 0) < 0))
+    witnesses = [tag for tag in finding.witnesses if tag not in doubted]
+    return replace(finding, reported=reported, expected=expected, witnesses=witnesses)
+
+
 def _concern(group: Sequence[Sensor], finding: Finding | None, shelving: Action | None) -> Concern:
     tag, state, since_us = group[0].tag, group[0].state, group[0].since_us
     if finding and state in ("accused", "shifted"):
@@ -96,6 +120,9 @@ def _concern(group: Sequence[Sensor], finding: Finding | None, shelving: Action 
     if state == "shelved" and shelving and shelving.until_us:
         until, who = spell_time(shelving.until_us), shelving.username or "someone"
         sentence = f"{names} {are} shelved until {until}, by {who}: {shelving.why}."
+    elif drift := group[0].drift:
+        amount = f"{spell_number(abs(drift))} too {'high' if drift > 0 else 'low'}"
+        sentence = f"{tag} has drifted {amount} since the fit, too slowly for an alarm."
     elif since_us is None:
         lacking = "short of readings" if state == "missing" else "inconsistent with the others"
         sentence = f"{names} {are} {lacking}."

@@ -74,7 +74,7 @@ def _sensors(db: DuckDBPyConnection, record: RunRecord, plant: Plant) -> tuple[_
         "headline": attention.headline(sensors, status),
         "status": status,
         "suspects": suspects,
-        "concerns": attention.concerns(db, sensors, record.actions),
+        "concerns": attention.concerns(db, sensors, record.actions, plant),
         "sensors": sensors,
         "tags": list(dict.fromkeys([*notable, *tags])),
         "numbers": {tag: number for number, tag in enumerate(tags)},

@@ -76,7 +76,7 @@ def story(conclusions: Conclusions) -> list[str]:
     sentences += [_tell(suspect, conclusions.open) for suspect in told]
     if briefer := isolated[_SUSPECTS_TOLD:]:
         names = spell_names(list(dict.fromkeys(suspect.tag for suspect in briefer)))
-        sentences.append(f"{names} also had {counted(len(briefer), 'shorter episode')}.")
+        sentences.append(f"Shorter episodes: {len(briefer):,}, of {names}.")
     if others := [s.tag for s in suspects if not s.windows_isolated and s not in told]:
         sentences.append(f"Also suspected: {spell_names(list(dict.fromkeys(others)))}.")
     if not told:
@@ -114,8 +114,8 @@ def basis(conclusions: Conclusions) -> str:
         return f"{counted(total, 'window')}, and no alarm."
     if conclusions.method == "learned":
         return (
-            f"{alarmed:,} of {counted(total, 'window')} alarmed: the tags broke the relations and "
-            "habits that were learnt from the clean logs, and followed since."
+            f"{alarmed:,} of {counted(total, 'window')} alarmed: the readings did not keep to "
+            "what was learnt of each tag and its witnesses (learned tests)."
         )
     reasons = "; ".join(
         f"{'' if len(conclusions.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"
@@ -217,7 +217,8 @@ def spell_span(start_us: int, end_us: int) -> str:
 
 
 def _tell(suspect: Suspect, is_open: bool) -> str:
-    sentences = [f"{_still(suspect) if is_open and _lasts(suspect) else _then(suspect)}."]
+    lasts = suspect.shifted or (is_open and _lasts(suspect))
+    sentences = [f"{_still(suspect) if lasts else _then(suspect)}."]
     if suspect.absurd_samples:
         sentences.append(f"{suspect.absurd_samples:,} of its readings were infinite or absurd.")
     if suspect.kind != "stuck":
@@ -237,7 +238,8 @@ def _lasts(suspect: Suspect) -> bool:
 def _still(suspect: Suspect) -> str:
     """In the words of an alert."""
     facts = (_size(suspect), suspect.last_reported, suspect.last_reconstructed, suspect.witnesses)
-    return spell_finding(Finding(0, suspect.tag, suspect.kind, "open", suspect.onset_us, *facts))
+    state = "shifted" if suspect.shifted else "open"
+    return spell_finding(Finding(0, suspect.tag, suspect.kind, state, suspect.onset_us, *facts))
 
 
 def _then(suspect: Suspect) -> str:
@@ -252,7 +254,7 @@ def _then(suspect: Suspect) -> str:
     witnesses = spell_names(suspect.witnesses[:_WITNESSES_TOLD] or ["the other tags"])
     if least is None or most is None:
         return f"{text}; by {witnesses}, it was off by {spell_number(suspect.rms_error)} rms"
-    return f"{text}; {witnesses} implied {spell_number(least, 4)} to {spell_number(most, 4)}"
+    return f"{text}; {witnesses} implied {_spell_range(least, most)}"
 
 
 def _how_far(suspect: Suspect) -> str:
@@ -286,6 +288,12 @@ def _beside_an_honest_reading(suspect: Suspect) -> list[str]:
     if suspect.windows_isolated and suspect.samples and not suspect.absurd_samples:
         return [f"It showed by lasting, as a single honest reading may be off by {ordinary}."]
     return []
+
+
+def _spell_range(least: float, most: float) -> str:
+    """With as many digits as it takes to tell its ends apart."""
+    digits = 3 if most - least > abs(most) / 10 else 5
+    return f"{spell_number(least, digits)} to {spell_number(most, digits)}"
 
 
 def _during(start_us: int, end_us: int) -> str:

@@ -14,7 +14,8 @@ def wandering(random):
 
 def dated(readings, errors):
     samples = Samples(np.arange(ROWS), readings, errors)
-    return first_lie(samples.part(slice(130))), 151 + last_lie(samples.part(slice(150, None)))
+    first = first_lie(samples.part(slice(130)), alarm_start=110)
+    return first, 151 + last_lie(samples.part(slice(150, None)), alarm_end=220)
 
 
 @pytest.mark.parametrize("lie", [2.0, np.resize([1.5, -1.5], END - FIRST)], ids=["bias", "noise"])
@@ -33,3 +34,11 @@ def test_a_flat_line_is_dated_however_slowly_its_error_grows(dies):
     readings = truth + np.random.default_rng(0).normal(0, 0.3, ROWS)
     readings[FIRST:END] = 0 if dies else readings[FIRST - 1]
     assert dated(readings, readings - truth) == (FIRST, END)
+
+
+def test_a_rest_before_the_alarm_is_not_taken_for_the_lie():
+    readings = np.random.default_rng(0).normal(size=ROWS)
+    errors = readings.copy()
+    errors[40:70] += 2.5
+    readings[40:70], readings[FIRST:END], errors[FIRST:END] = 0, 9, 9
+    assert dated(readings, errors) == (FIRST, END)

@@ -56,7 +56,7 @@ function sensor({ reported, reconstructed, injected, ordinary, lies, angle }) {
       height: 400,
       xaxis: { anchor: "y2" },
       yaxis: axis({ domain: [0.42, 1], title: { text: "reading" } }),
-      yaxis2: axis({ domain: [0, 0.36], title: { text: "injected" } }),
+      yaxis2: axis({ domain: [0, 0.36], title: { text: "injected" }, ...(angle && { range: [-190, 190] }) }),
       yaxis3: edgeAxis,
       shapes: lies.map(shade),
     },
