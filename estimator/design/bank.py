@@ -25,6 +25,8 @@ def design_bank(
     if needs_groups(plant, asked=grouped):
         if (bank := design_groups(plant, note)) is None:
             raise InputError(explain_no_groups(plant))
+        if progress:
+            progress(len(bank.observers), len(bank.observers))
         return bank
     subsets = bank_subsets(plant)
     observers = design_observers(plant, subsets, progress, note)

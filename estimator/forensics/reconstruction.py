@@ -6,6 +6,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from estimator.arrays import Floats, Ints
 from estimator.bank import Bank
 from estimator.detectors.consistency.thresholds import Thresholds
+from estimator.detectors.crosscheck.thresholds import SensorThresholds
 from estimator.limits import HUGE
 from estimator.samples import Estimates
 from estimator.secure.tables import estimator_tables
@@ -49,8 +50,13 @@ def reconstruct_by_groups(
 ) -> tuple[Floats, Floats]:
     """The same for a grouped bank, whose secure estimate already does without the liars."""
     u, _ = _inputs_and_readings(bank, values)
-    spread = np.sqrt(bank.group_bounds.variance[0, sensor] / 3)  # as if the noise were uniform
-    return bank.plant.measure(estimates.x.T, u)[:, sensor], np.full(len(u), spread)
+    expected = bank.plant.measure(estimates.x.T, u)[:, sensor]
+    if isinstance(levels := bank.calibration, SensorThresholds):
+        expected -= levels.mean_centre[sensor]
+        spread = max(levels.scatter_centre[sensor], levels.mean_width[sensor] / _ALARM_SPREADS)
+    else:
+        spread = np.sqrt(bank.group_bounds.variance[0, sensor] / 3)  # as if the noise were uniform
+    return expected, np.full(len(u), spread)
 
 
 def _conditioning(bank: Bank, observer: int, sensor: int) -> Floats:
