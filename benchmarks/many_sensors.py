@@ -6,6 +6,7 @@ python benchmarks/many_sensors.py
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -165,7 +166,7 @@ def under_attack(plant: Plant) -> Bank:
     )
     for name, attack in ATTACKS.items():
         values, truth = trial.falsified(attack, worst_in_turn(bank))
-        (estimates, verdicts), seconds = timed(lambda: trial.run(values))  # noqa: B023
+        (estimates, verdicts), seconds = timed(partial(trial.run, values))
         right, lied = exactly_right(verdicts, truth), truth.any(axis=1)
         others, errors = (
             right[~lied & (verdicts.status != Status.WARMUP)],
@@ -213,7 +214,7 @@ def beside_the_decoder(bank: Bank, rows: int = 13) -> None:
         results = []
         for end in range(2 * trial.length, len(trial.index) + 1, 2 * trial.length):
             last, w = slice(end - rows, end), end // plant.window - 1
-            found, seconds = timed(lambda: decode(plant, values[:, last], estimates.x[:, last]))  # noqa: B023
+            found, seconds = timed(partial(decode, plant, values[:, last], estimates.x[:, last]))
             assert found is not None
             errors = (
                 ((x - trial.log.x[:, last]) ** 2).sum(axis=0).mean()
@@ -226,6 +227,12 @@ def beside_the_decoder(bank: Bank, rows: int = 13) -> None:
             f"| {name} | {ours:.0%} | {theirs:.0%} | {our_error**0.5:.3g} | {their_error**0.5:.3g} "
             f"| {rows / seconds:,.0f} |"
         )
+
+
+def at_the_limits() -> None:
+    for n, p, q in ((16, 1000, 100), (64, 200, 3)):
+        bank, seconds = timed(partial(design_bank, dense_plant(0, n, p, q)))
+        print(f"| {n} | {p} | {q} | {seconds:.0f} s | {Trial(bank, episodes=1).speed():,.0f} |")
 
 
 def main() -> None:
@@ -244,6 +251,9 @@ def main() -> None:
 
     print("\n| Attack | Right | Decoder right | rms error | Decoder's | Decoder's rows/s |")
     beside_the_decoder(hundred)
+
+    print("\n| States | Sensors | q | Design | Rows/s |")
+    at_the_limits()
 
 
 if __name__ == "__main__":

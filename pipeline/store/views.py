@@ -89,7 +89,7 @@ def _estimates(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     for bank in banks[1:]:
         later = members_sql("excluded", bank.sensors)
         excluded = f"CASE WHEN epoch_us(time) >= {bank.since_us} THEN {later} ELSE {excluded} END"
-    columns["excluded"] = (excluded, "The sensors outside the chosen subset.")
+    columns["excluded"] = (excluded, "The sensors that the estimate does without.")
     columns["disagreement"] = (_number("disagreement"), "The chosen subset's π.")
     _create(db, "estimates", "One row for each sample.", columns, "_store.estimates")
 
