@@ -1,10 +1,8 @@
 """From each window's evidence to its verdict."""
 
-import numpy as np
-
-from estimator.arrays import Codes, Flags, Floats, Struct, Structs
+from estimator.arrays import Codes, Floats, Struct, Structs
 from estimator.detectors.crosscheck.evidence import Hearing, weigh_sensors
-from estimator.detectors.crosscheck.regression import Fit, blank_fit
+from estimator.detectors.crosscheck.regression import Fit
 from estimator.detectors.crosscheck.tables import WindowTables
 from estimator.detectors.interface import Assessment
 from estimator.incidents.hysteresis import Standing, follow_alarm
@@ -12,24 +10,8 @@ from estimator.kernel.compiler import compiled, entry_point, inlined
 from estimator.samples import Basis, Status
 
 
-def decide(
-    tables: WindowTables,
-    alarms: Structs,
-    standing: Standing,
-    readiness: Codes,
-    sums: Structs,
-    troubles: Structs,
-    out: Assessment,
-) -> None:
-    """`alarms` has one for each sensor, and a last one for a window that q liars cannot explain."""
-    p = len(standing.isolated)
-    hearing = Hearing._make((np.zeros(p), *np.zeros((3, p), bool)))
-    fit = blank_fit(*tables.levels.U.shape)
-    _decide(tables, alarms, standing, readiness, sums, troubles, fit, hearing, out)
-
-
 @entry_point
-def _decide(
+def decide(
     tables: WindowTables,
     alarms: Structs,
     standing: Standing,
@@ -40,6 +22,7 @@ def _decide(
     hearing: Hearing,
     out: Assessment,
 ) -> None:
+    """`alarms` has one for each sensor, and a last one for a window that q liars cannot explain."""
     calibrated, now = len(tables.levels.U) > 0, standing.now[0]
     for w in range(len(readiness)):
         out.status[w] = readiness[w]
@@ -106,7 +89,7 @@ def _follow_alarms(
 @compiled
 def _verdict(alarms: Structs, hearing: Hearing, evidence: Floats, standing: Standing) -> int:
     """The status. A sensor that is isolated stays so for as long as its alarm is on."""
-    isolated: Flags = standing.isolated
+    isolated = standing.isolated
     status, unexplained = Status.CLEAR.value, alarms[len(isolated)].on
     for i in range(len(isolated)):
         named = isolated[i] or (evidence[i] > 1 and not hearing.rivalled[i])

@@ -10,6 +10,8 @@ from estimator.bank import Bank
 from estimator.design.capability import sure_detection
 from estimator.detectors.crosscheck.calibration import find_thresholds
 from estimator.detectors.crosscheck.decision import decide
+from estimator.detectors.crosscheck.evidence import blank_hearing
+from estimator.detectors.crosscheck.regression import blank_fit
 from estimator.detectors.crosscheck.sums import SUMS, TROUBLES, scatter_of, sum_windows
 from estimator.detectors.crosscheck.tables import CrosscheckRule, row_tables, window_tables
 from estimator.detectors.crosscheck.thresholds import SensorThresholds
@@ -48,8 +50,9 @@ class Crosscheck(Detector):
         sums, troubles = sum_windows(self._rows, state.sums, state.troubles, observed)
         out = Assessment.blank(*sums.shape)
         out.scatter[:] = scatter_of(sums)
-        readiness = observed.windows.readiness
-        decide(self._windows, state.alarms, standing, readiness, sums, troubles, out)
+        windows = observed.windows.readiness, sums, troubles
+        room = blank_fit(*self._windows.levels.U.shape), blank_hearing(len(state.sums))
+        decide(self._windows, state.alarms, standing, *windows, *room, out)
         present, judged = sums["present"], (out.status >= Status.CLEAR)[:, None]
         np.divide(sums["reported"], present, out.reported, where=present > 0)
         np.divide(sums["expected"], present, out.expected, where=(present > 0) & judged)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from estimator.arrays import Flags, Floats, Structs
 from estimator.detectors.crosscheck.regression import Fit, find_evidence, keep_all, reweigh
 from estimator.detectors.crosscheck.tables import WindowTables
@@ -17,6 +19,10 @@ class Hearing(NamedTuple):
     barred: Flags  # it may not come back into the fit
     rivalled: Flags  # it is accused, but another sensor would explain the window as well
     rival: Flags  # it is such another
+
+
+def blank_hearing(p: int) -> Hearing:
+    return Hearing._make((np.zeros(p), *np.zeros((3, p), bool)))
 
 
 @compiled

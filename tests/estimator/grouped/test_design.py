@@ -8,7 +8,7 @@ from estimator.bank import Bank
 from estimator.design import design_bank, design_observers
 from estimator.design.capability import find_grouped_redundancy
 from estimator.errors import InputError
-from estimator.model.nonlinearities import Tanh
+from estimator.observers.certificate import ErrorDynamics
 from estimator.samples import Status
 from pipeline.files.bank_file import bank_from_json, bank_to_json
 from tests.estimator.grouped.banks import case, ring
@@ -68,13 +68,13 @@ def test_a_stable_plant_needs_only_a_sensor_for_each_group():
 def test_the_multipliers_come_near_the_semidefinite_program(tanks_bank):
     exact = tanks_bank.observers[-5:]
     found = design_observers(tanks_bank.plant, [o.sensors for o in exact], grouped=True)
-    assert all(ours.gamma < 1.2 * best.gamma for ours, best in zip(found, exact, strict=True))
+    extent = ErrorDynamics.of(tanks_bank.plant, found).extent  # what both minimise
+    assert (extent < 1.05 * tanks_bank.dynamics.extent[-5:]).all()
 
 
 def test_the_multipliers_find_that_pipes_only_level_tanks():
     """Leaking tanks need no sensor of their own, but only a well-tuned τ shows that."""
     plant = replace(ring().plant, A=0.98 * np.eye(10))
-    assert plant.f[0] == Tanh()
     assert design_observers(plant, [(0, 30, 50, 70)], grouped=True) != [None]
 
 

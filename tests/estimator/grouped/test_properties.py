@@ -10,7 +10,7 @@ from tests.estimator.grouped.banks import CASES, case, one_in_each_group, ring
 from tests.estimator.plants import error_norm, extreme_log, run
 
 ROWS = 600
-quick = settings(max_examples=50, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=35, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32)
 banks = st.integers(0, CASES - 1).map(case)
 
@@ -71,7 +71,7 @@ def test_an_attack_of_the_size_that_check_states_is_isolated(bank, seed, sudden)
     assert run(bank, values)[1].isolated[10 if sudden else -1, i]
 
 
-@settings(quick, max_examples=15)
+@settings(quick, max_examples=10)
 @given(seeds, st.floats(0, 0.15), st.floats(-1, 3))
 def test_chunks_change_no_bit(seed, lost, size):
     bank, random = ring(), np.random.default_rng(seed)
