@@ -63,9 +63,9 @@ def blank_sample(equations: Equations) -> Sample:
     return Sample(np.zeros(p), np.zeros(p, bool), np.zeros(n), *blocks)
 
 
-def is_worth_specialising(equations: Equations, rows: int) -> bool:
+def is_worth_specialising(equations: Equations, rows: int, most: int = _MOST_SPECIALISED) -> bool:
     long = rows * equations.L.shape[2] >= _WORTH_SPECIALISING
-    return long and equations.C.size <= _MOST_SPECIALISED
+    return long and equations.C.size <= most
 
 
 @inlined

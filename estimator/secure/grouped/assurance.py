@@ -12,7 +12,7 @@ neither shorten the others' wait nor prolong it.
 import math
 
 from estimator.arrays import Floats
-from estimator.kernel.compiler import compiled, inlined
+from estimator.kernel.compiler import inlined
 from estimator.kernel.observers import Sample
 from estimator.secure.grouped.choice import keep_least
 from estimator.secure.grouped.tables import Gains, GroupsState, Proof
@@ -27,7 +27,7 @@ def start_cold(proof: Proof, state: GroupsState) -> None:
         state.heard[group] = 0
 
 
-@compiled
+@inlined
 def find_margin(
     state: GroupsState, apart: Floats, choice: int, pairs: Floats, nearest: Floats
 ) -> tuple[float, float, float]:
@@ -41,7 +41,7 @@ def find_margin(
     return nearest[len(nearest) - 1, 0], nearest[len(nearest) - 1, 1], largest
 
 
-@compiled
+@inlined
 def restart_strays(state: GroupsState, apart: Floats, choice: int, reach: float) -> None:
     """A group that is farther from the estimate than an honest one can be starts again from it.
 
@@ -58,7 +58,7 @@ def restart_strays(state: GroupsState, apart: Floats, choice: int, reach: float)
                 state.x[j, observer] = state.x[j, choice]
 
 
-@compiled
+@inlined
 def follow_slack(proof: Proof, C: Floats, state: GroupsState, sample: Sample) -> None:
     """slack ← λ · slack, or else gain · √Σ (|rᵢ| / boundᵢ + 1)² over some unbroken samples."""
     for group in range(1, len(state.slack)):
@@ -88,7 +88,7 @@ def _acquire(proof: Proof, C: Floats, state: GroupsState, sample: Sample, group:
     return math.inf if state.heard[group] else proof.start_gain[group] * math.sqrt(energy)
 
 
-@compiled
+@inlined
 def allow_for_filling(
     proof: Proof, gains: Gains, slack: Floats, sample: Sample, margin: float
 ) -> None:

@@ -9,11 +9,11 @@ the least π. The estimate is observer 0's if its π is within 2 b too, and else
 import math
 
 from estimator.arrays import Floats
-from estimator.kernel.compiler import compiled, inlined
+from estimator.kernel.compiler import inlined
 from estimator.kernel.lanes import WIDTH, at_least, at_most, broadcast, load, multiply_add, store
 
 
-@compiled
+@inlined
 def find_leader(
     x: Floats, weight: Floats, apart: Floats, nearest: Floats
 ) -> tuple[int, float, float]:

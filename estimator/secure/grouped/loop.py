@@ -1,11 +1,20 @@
 """A grouped bank's secure estimate for each row of a chunk, and its vote for each window."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 from estimator.arrays import Codes, Floats, Ints
 from estimator.bank import Bank
-from estimator.kernel.compiler import entry_point, inlined, merged
-from estimator.kernel.observers import expect_readings, read_sample
+from estimator.kernel.compiler import (
+    ANY_SHAPE,
+    entry_point,
+    inlined,
+    merged,
+    shapes_of,
+    with_shapes,
+)
+from estimator.kernel.observers import expect_readings, is_worth_specialising, read_sample
 from estimator.secure.grouped.assurance import (
     allow_for_filling,
     find_margin,
@@ -26,39 +35,40 @@ from estimator.secure.grouped.tables import (
 from estimator.secure.result import SecureEstimate
 from estimator.windows import INCOMPLETE, RESTART, SUFFICIENT, TAKEN
 
+_MOST_SPECIALISED = 2000  # states times sensors: no loop here runs over both at once
+
 
 def run_groups(
     bank: Bank, state: GroupsState, values: Floats, roles: Codes, close: Ints, out: SecureEstimate
 ) -> None:
     tables = groups_tables(bank)
-    _loop(tables, state, blank_scratch(tables), values, roles, close, out)
+    sized = tables, state, blank_scratch(tables)
+    worth = is_worth_specialising(tables.equations, len(roles), _MOST_SPECIALISED)
+    special = worth and not len(out.observers)
+    _loop_for(shapes_of(sized) if special else ANY_SHAPE)(sized, values, roles, close, out)
 
 
-@entry_point
-def _loop(
-    tables: GroupsTables,
-    state: GroupsState,
-    scratch: Scratch,
-    values: Floats,
-    roles: Codes,
-    close: Ints,
-    out: SecureEstimate,
-) -> None:
-    first = 0
-    for window in range(len(close) + 1):
-        end = close[window] if window < len(close) else len(roles)
-        for row in range(first, end):
-            if roles[row] & RESTART:
-                start_cold(tables.proof, state)
-            leader = _choose(tables, state, scratch, row, out)
-            _write_estimate(state, row, roles[row] & SUFFICIENT != 0, out)
-            if roles[row] & TAKEN:
-                read_sample(tables.equations, values, row, scratch.sample)
-                incomplete = roles[row] & INCOMPLETE != 0
-                _take(tables, state, scratch, leader, out.choice[row], out.margin[row], incomplete)
-        if window < len(close):
-            _close_vote(state, window, out)
-        first = end
+@cache
+def _loop_for(shapes: str) -> Callable[..., None]:
+    def loop(sized: tuple, values: Floats, roles: Codes, close: Ints, out: SecureEstimate) -> None:
+        tables, state, scratch = with_shapes(sized, shapes)
+        first = 0
+        for window in range(len(close) + 1):
+            end = close[window] if window < len(close) else len(roles)
+            for row in range(first, end):
+                if roles[row] & RESTART:
+                    start_cold(tables.proof, state)
+                leader = _choose(tables, state, scratch, row, out)
+                _write_estimate(state, row, roles[row] & SUFFICIENT != 0, out)
+                if roles[row] & TAKEN:
+                    read_sample(tables.equations, values, row, scratch.sample)
+                    choice, incomplete = out.choice[row], roles[row] & INCOMPLETE != 0
+                    _take(tables, state, scratch, leader, choice, out.margin[row], incomplete)
+            if window < len(close):
+                _close_vote(state, window, out)
+            first = end
+
+    return entry_point(loop, shapes)
 
 
 @merged

@@ -5,14 +5,14 @@ that it does not read:
 """
 
 from estimator.arrays import Floats
-from estimator.kernel.compiler import compiled, inlined
+from estimator.kernel.compiler import inlined
 from estimator.kernel.functions import evaluate
 from estimator.kernel.lanes import WIDTH, Lanes, broadcast, load, multiply_add, store
 from estimator.kernel.observers import Equations, Sample
 from estimator.secure.grouped.tables import Gains
 
 
-@compiled
+@inlined
 def weigh_readings(gains: Gains, y: Floats, trusted: Floats, pushes: Floats, push: Floats) -> None:
     """−L y and −K y of every observer, into `push`. Observer 0 reads `trusted` for y."""
     for observer in range(len(pushes)):
@@ -27,7 +27,7 @@ def weigh_readings(gains: Gains, y: Floats, trusted: Floats, pushes: Floats, pus
             push[row, observer] = pushes[observer, row]
 
 
-@compiled
+@inlined
 def advance(equations: Equations, closed: Floats, push: Floats, sample: Sample, x: Floats) -> None:
     n, r = equations.G.shape
     kinds, parameters = equations.function_kinds, equations.function_parameters

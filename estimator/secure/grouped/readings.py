@@ -9,12 +9,12 @@ it is distrusted. Observer 0 sees smaller lies, but could be led, so it may only
 """
 
 from estimator.arrays import Flags, Floats
-from estimator.kernel.compiler import compiled
+from estimator.kernel.compiler import inlined
 from estimator.kernel.observers import Sample
 from estimator.secure.grouped.tables import GroupsRule
 
 
-@compiled
+@inlined
 def follow_misfit(
     rule: GroupsRule, misfit: Floats, expected: Floats, spread: Floats, y: Floats, missing: Flags
 ) -> None:
@@ -24,7 +24,7 @@ def follow_misfit(
         misfit[i] = min(misfit[i] + (surprise - misfit[i]) * rate, rule.most_misfit)
 
 
-@compiled
+@inlined
 def choose_distrusted(led_misfit: Floats, own_misfit: Floats, q: int, distrusted: Flags) -> None:
     count = 0
     for i in range(len(distrusted)):
@@ -41,7 +41,7 @@ def choose_distrusted(led_misfit: Floats, own_misfit: Floats, q: int, distrusted
         distrusted[i] |= led_misfit[i] > 1
 
 
-@compiled
+@inlined
 def screen(
     sample: Sample, distrusted: Flags, own: Floats, led: Floats, spread: Floats, trusted: Floats
 ) -> None:
@@ -54,7 +54,7 @@ def screen(
         trusted[i] = instead if sample.missing[i] | distrusted[i] else sample.y[i]
 
 
-@compiled
+@inlined
 def fill_in(C: Floats, x: Floats, choice: int, sample: Sample) -> None:
     """The groups read what the estimate implies in place of a missing sensor."""
     for i in range(len(sample.y)):

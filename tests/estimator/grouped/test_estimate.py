@@ -30,6 +30,15 @@ def test_the_loop_agrees_with_its_twin(number):
     assert np.allclose([found.disagreement, found.margin], [pi, margin])
 
 
+def test_the_loop_for_long_chunks_gives_the_same_bits():
+    bank = case(0)
+    values = simulate(bank.plant, 70_000, seed=0).values
+    values[-1, 1000:2000], values[-2, 3000:3020] = 1e308, np.nan
+    (whole, verdicts), (cut, again) = run(bank, values), run(bank, values, cuts=[35_000])
+    assert whole.x.tobytes() == cut.x.tobytes()
+    assert verdicts.evidence.tobytes() == again.evidence.tobytes()
+
+
 def test_liars_are_left_out_and_cost_little_accuracy():
     bank, liars = ring(), [0, 2, 3, 4]  # four of the first tank's sensors
     log = simulate(bank.plant, 3000, seed=5)

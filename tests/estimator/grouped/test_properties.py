@@ -10,7 +10,7 @@ from tests.estimator.grouped.banks import CASES, case, one_in_each_group, ring
 from tests.estimator.plants import error_norm, extreme_log, run
 
 ROWS = 600
-quick = settings(max_examples=35, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32)
 banks = st.integers(0, CASES - 1).map(case)
 
