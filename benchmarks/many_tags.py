@@ -2,7 +2,7 @@
 
     python -m benchmarks.many_tags [PART...]
 
-The sites are made up: units of ten tags, each driven by two loads of its own and one that is shared.
+The sites are made up: units of ten tags, each with two loads of its own and one that is shared.
 """
 
 from pathlib import Path

@@ -20,6 +20,7 @@ from truetag.api import (
     read_plant,
     simulate,
     write_bank,
+    write_plant,
 )
 
 __all__ = [
@@ -36,4 +37,5 @@ __all__ = [
     "read_plant",
     "simulate",
     "write_bank",
+    "write_plant",
 ]

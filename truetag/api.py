@@ -57,6 +57,11 @@ def read_plant(path: Location) -> Plant:
     return plant_file.read_plant(Path(path))
 
 
+def write_plant(plant: Plant, path: Location) -> None:
+    _require(plant, Plant, "fit or read_plant")
+    plant_file.write_plant(plant, Path(path))
+
+
 def read_bank(path: Location) -> Bank:
     """Read a bank file, and check every certificate in it."""
     return bank_file.read_bank(Path(path))
@@ -77,7 +82,11 @@ def read_log(
     time_column: str | None = None,
     time_format: str | None = None,
     sheet: str | None = None,
+    good_quality: Sequence[str] = (),
     missing_values: Sequence[float] = (),
+    device_columns: Sequence[str] = (),
+    quality_columns: Sequence[str] = (),
+    keep_first: bool = False,
 ) -> pa.Table:
     """Historians' exports as one table, with a `time` column in UTC and a column for each tag."""
     named = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -85,14 +94,18 @@ def read_log(
     if not found:
         raise InputError(f"{', '.join(map(str, named))}: no log files there. Check the path.")
     options = ReadOptions(
-        timezone,
-        day_first,
-        decimal_comma,
-        encoding,
-        time_column,
-        time_format,
-        sheet,
+        timezone=timezone,
+        day_first=day_first,
+        decimal_comma=decimal_comma,
+        encoding=encoding,
+        time_column=time_column,
+        time_format=time_format,
+        sheet=sheet,
+        good_quality=_several(good_quality),
         missing_values=tuple(missing_values),
+        device_columns=_several(device_columns),
+        quality_columns=_several(quality_columns),
+        keep_first=keep_first or None,
     )
     with TemporaryDirectory() as folder:
         path = Path(folder, "log.parquet")
@@ -118,9 +131,7 @@ def fit(
     options = ReadOptions(timezone=timezone)
     given = tolerance.items() if isinstance(tolerance, Mapping) else [("*", tolerance)]
     with _as_log(clean) as path:
-        patterns = (
-            [names] if isinstance(names, str) else names for names in (sensors, inputs, exclude)
-        )
+        patterns = map(_several, (sensors, inputs, exclude))
         watched, trusted = choose_tags(tags_in_logs([str(path)], options), *patterns)
         log = load_logs([path], trusted + watched, None, options)
     settings = FitSettings(
@@ -207,6 +218,10 @@ def _as_log(table: Table) -> Iterator[Path]:
             yield path
         except InputError as error:
             raise InputError(str(error).replace(str(path), "the table")) from None
+
+
+def _several(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def _require(given: object, kind: type, source: str) -> None:

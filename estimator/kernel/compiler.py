@@ -124,10 +124,10 @@ def _source(module: str) -> bytes:
 def _announce(kept: bool) -> None:
     """Once in a process, however many loops it compiles."""
     if kept:
-        _log.info("Compiling the observers' loop. It is kept for next time.")
+        _log.info("Compiling some code for this machine, which is done only once.")
     else:
         _log.warning(
-            "warning: every run must compile the observers' loop, because there is no folder to "
+            "warning: every run must compile its code again, because there is no folder to "
             "keep it in. Set NUMBA_CACHE_DIR to a folder that this account can write to."
         )
 

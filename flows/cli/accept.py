@@ -12,7 +12,7 @@ def command(
     db: Database,
     tags: Annotated[
         list[str] | None,
-        Argument(metavar="[TAG...]", help="Sensors: names or globs. [default: the whole plant]"),
+        Argument(metavar="TAG", help="Sensors: names or globs. [default: the whole plant]"),
     ] = None,
     *,
     why: Why,

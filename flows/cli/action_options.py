@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Database = Annotated[Path, Argument(metavar="DB", help="The plant's database.")]
 Tags = Annotated[
-    list[str], Argument(metavar="TAG...", help="Sensors: names, or globs such as 'TT_*'.")
+    list[str], Argument(metavar="TAG", help="Sensors: names, or globs such as 'TT_*'.")
 ]
 Why = Annotated[str, Option(metavar="TEXT", help="The reason, which is stored and announced.")]
 

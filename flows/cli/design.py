@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from estimator.errors import InputError, blaming
+from flows.cli.clean_options import CleanFrom, CleanTo
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import Grouped, Hold
 from flows.cli.terminal import complain, progress_bar
@@ -31,6 +32,8 @@ def command(
         ),
     ] = None,
     grouped: Grouped = False,
+    start: CleanFrom = None,
+    end: CleanTo = None,
     hold: Hold = 0,
     *,
     options: ReadOptions,
@@ -57,7 +60,9 @@ def command(
         from estimator.detectors.registry import calibrate
         from pipeline.intake.load import load_logs
 
-        log = load_logs(clean, plant.tags, plant.period_us, options, hold_us=hold)
+        log = load_logs(
+            clean, plant.tags, plant.period_us, options, hold_us=hold, span_us=(start, end)
+        )
         for warning in log.warnings:
             complain(warning)
     with blaming(plant_file), progress_bar("Designing observers") as progress:

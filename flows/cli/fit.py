@@ -2,16 +2,24 @@
 
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from estimator.errors import blaming
+from flows.cli.clean_options import CleanFrom, CleanTo
 from flows.cli.read_options import with_read_options
 from flows.cli.run_options import Hold, Logs
 from flows.cli.terminal import complain, progress_bar, say
 from pipeline.logs.options import ReadOptions
+
+_OWN_OPTIONS = (
+    *("-o", "--output", "--sensors", "--inputs", "--exclude", "--tolerance", "--window"),
+    *("--max-attacked", "--sensitivity", "--period"),
+)
+_OWN_SWITCHES = ("--shift", "--no-shift")
 
 
 @with_read_options
@@ -35,7 +43,7 @@ def command(
         Option(
             metavar="[TAGS=]X",
             help="An error too small to matter, in the sensors' units. Repeatable. "
-            "[default: from each sensor's range and resolution]",
+            "[default: from each sensor's spread, range and resolution]",
         ),
     ] = None,
     window: Annotated[
@@ -43,7 +51,12 @@ def command(
         Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 100 samples]"),
     ] = None,
     max_attacked: Annotated[
-        int | None, Option(metavar="Q", help="How many liars cannot move `estimates`. [default: 1]")
+        int | None,
+        Option(
+            metavar="Q",
+            help="The table `estimates` withstands this many liars. The verdicts "
+            "withstand any number. [default: 1]",
+        ),
     ] = None,
     sensitivity: Annotated[
         float, Option(metavar="X", help="Above 1 names smaller lies; below 1 is quieter.")
@@ -56,6 +69,8 @@ def command(
         str | None,
         Option(metavar="DURATION", help="Time between samples, such as 10s. [default: the log's]"),
     ] = None,
+    start: CleanFrom = None,
+    end: CleanTo = None,
     hold: Hold = 0,
     *,
     options: ReadOptions,
@@ -83,7 +98,8 @@ def command(
         shifting=shift,
     )
     tags = blank_plant(settings, period_us=1).tags
-    log = load_logs(logs, tags, parse_period(period) if period else None, options, hold_us=hold)
+    period_us = parse_period(period) if period else None
+    log = load_logs(logs, tags, period_us, options, hold_us=hold, span_us=(start, end))
     for warning in log.warnings:
         complain(warning)
     with blaming(", ".join(logs)), progress_bar("Fitting") as progress:
@@ -94,4 +110,14 @@ def command(
     say("\n".join(report))
     design = ["truetag", "design", str(output), "-o", str(output.with_suffix(".bank.json"))]
     design += [word for path in logs for word in ("--clean", path)]
-    complain(f"Wrote {output}. Next, with the same flags for reading logs: {shlex.join(design)}")
+    complain(f"Wrote {output}. Next: {shlex.join([*design, *_shared_flags(sys.argv[2:], logs)])}")
+
+
+def _shared_flags(words: list[str], logs: list[str]) -> Iterator[str]:
+    """Those that say how to read the logs, which `design` needs too."""
+    remaining = iter(words)
+    for word in remaining:
+        if word in _OWN_OPTIONS:
+            next(remaining, None)
+        elif word not in (*logs, *_OWN_SWITCHES) and word.partition("=")[0] not in _OWN_OPTIONS:
+            yield word

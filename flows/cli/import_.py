@@ -18,7 +18,7 @@ _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".dat", ".jsonl", ".xlsx", ".xls", ".g
 def command(
     files: Annotated[
         list[str],
-        Argument(metavar="FILE...", help="Log files, zip archives, folders or globs."),
+        Argument(metavar="FILE", help="Log files, zip archives, folders or globs."),
     ],
     output: Annotated[
         Path, Option("--output", "-o", metavar="LOG.parquet", help="The file to write.")

@@ -15,7 +15,7 @@ def _duration(text: str | int) -> int:
 
 
 BankPath = Annotated[Path, Argument(metavar="BANK.json", help="From `truetag design`.")]
-Logs = Annotated[list[str], Argument(metavar="LOG...", help="Log files, folders or globs.")]
+Logs = Annotated[list[str], Argument(metavar="LOG", help="Log files, folders or globs.")]
 Database = Annotated[
     Path, Option("--db", metavar="DB", help="The plant's DuckDB file. It is made if need be.")
 ]

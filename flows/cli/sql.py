@@ -20,7 +20,7 @@ def command(
     databases: Annotated[
         list[str],
         Argument(
-            metavar="DB...",
+            metavar="DB",
             help="A database. Several, a glob or a fleet file are queried as one, with a "
             "column `plant`.",
         ),

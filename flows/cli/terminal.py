@@ -49,3 +49,5 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+        if bar.tasks[0].total is None:  # the work had no steps to count
+            bar.update(task, completed=1, total=1)

@@ -24,6 +24,7 @@ from pipeline.logs.find import find_logs
 from pipeline.logs.log_file import LogFile, Rows
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.reader import open_log
+from pipeline.times import spell_time
 
 MAX_VALUES = 250_000_000  # 2 GB
 _ROWS_FOR_PERIOD = 50_000
@@ -45,8 +46,12 @@ def load_logs(
     options: ReadOptions,
     *,
     hold_us: int = 0,
+    span_us: tuple[int | None, int | None] = (None, None),
 ) -> GriddedLog:
-    """The samples that a run would see. Without a period, the log's own is taken."""
+    """The samples that a run would see. Without a period, the log's own is taken.
+
+    `span_us` keeps only those from one time on and before another.
+    """
     patterns = list(patterns)
     named = ", ".join(map(str, patterns))
     sources, kept = [], Kept()
@@ -70,24 +75,38 @@ def load_logs(
     check_hold(hold_us, period_us)
 
     grid, chunks, counts = Grid.initial(period_us, tags), [], Counts()
+    rows = 0
     for portion in feed(merged_rows(sources, tags, kept=kept), grid, hold_us=hold_us):
         grid, counts = portion.grid, counts + portion.counts
-        chunks.append(portion.chunk)
-        if counts.samples * len(tags) > MAX_VALUES:
+        chunks.append(_within(portion.chunk, period_us, span_us))
+        rows += len(chunks[-1].index)
+        if rows * len(tags) > MAX_VALUES:
             raise InputError(
                 f"{named}: holds more than {MAX_VALUES:,} values, the limit for a log that is "
                 "loaded whole. Give a shorter stretch of it."
             )
     last = sealed(grid, hold_us)
-    chunks.append(last.chunk)
+    chunks.append(_within(last.chunk, period_us, span_us))
     counts += last.counts
 
     chunk = Chunk(
         np.concatenate([chunk.index for chunk in chunks]),
         np.concatenate([chunk.values for chunk in chunks], axis=1),
     )
+    if not len(chunk.index) and span_us != (None, None):
+        first, last_us = min(s.first_us for s in sources), max(s.last_us for s in sources)
+        raise InputError(
+            f"{named}: has no row between --from and --to. Its rows run from {spell_time(first)} "
+            f"to {spell_time(last_us)}."
+        )
     warnings = [period_complaint(sources, period_us, hold_us), *map(reader_complaint, sources)]
     return GriddedLog(chunk, period_us, counts, [*filter(None, warnings), *counts.remarks()])
+
+
+def _within(chunk: Chunk, period_us: int, span_us: tuple[int | None, int | None]) -> Chunk:
+    first, end = (t if t is None else np.searchsorted(chunk.index * period_us, t) for t in span_us)
+    index, values = chunk.index[first:end], chunk.values[:, first:end]
+    return chunk if len(index) == len(chunk.index) else Chunk(index.copy(), values.copy())
 
 
 def tags_in_logs(patterns: Sequence[str], options: ReadOptions) -> list[str]:

@@ -75,7 +75,7 @@ def _symptom(finding: Finding) -> str:
         return "has been inconsistent with the other sensors"
     size, side = spell_number(abs(finding.size)), "high" if finding.size > 0 else "low"
     return {
-        "stuck": f"has been stuck at {_told_apart(finding.reported, finding.expected)[0]}",
+        "stuck": f"has been stuck at {spell_number(finding.reported, digits=6)}",
         "bias": f"has read {size} too {side}",
         "drift": f"has drifted {size} too {side}",
         "noise": f"has been noisy, by {size} rms,",

@@ -1,12 +1,13 @@
 """Stored findings, as they are now or as they were at an alert."""
 
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from estimator.samples import FindingState, Kind
+from pipeline.store.views import EXPECTED_READING
 from pipeline.times import iso_time
 
 
@@ -34,7 +35,7 @@ def open_findings(db: DuckDBPyConnection) -> list[Finding]:
         SELECT finding_id, tag, kind, f.state, epoch_us(started), size, reported, expected,
             witnesses
         FROM findings f JOIN sensors USING (tag) WHERE ended IS NULL ORDER BY finding_id""")
-    return [Finding(*row) for row in rows.fetchall()]
+    return _with_honest_witnesses([Finding(*row) for row in rows.fetchall()])
 
 
 def drifted_sensors(db: DuckDBPyConnection) -> dict[str, float]:
@@ -48,14 +49,23 @@ def drifted_sensors(db: DuckDBPyConnection) -> dict[str, float]:
 def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, list[Finding]]:
     """By alert: those that were open then, and those that it closed."""
     found: dict[int, list[Finding]] = defaultdict(list)
-    numbers = (f"nullif({name}, 'NaN'::DOUBLE)" for name in ("size", "reported", "expected"))
+    numbers = (f"nullif({name}, 'NaN'::DOUBLE)" for name in ("size", "reported"))
     rows = db.execute(f"""
         SELECT alert_id, finding, tag, kind, state, epoch_us(started), {", ".join(numbers)},
-            coalesce(witnesses, [])
+            {EXPECTED_READING}, coalesce(witnesses, [])
         FROM _store.alerts JOIN _store.notes USING (time, bank_id)
             JOIN _store.protection USING (bank_id, sensor)
         WHERE alert_id > {after_alert:d} ORDER BY alert_id, finding""")
     for alert_id, number, tag, kind, state, *rest in rows.fetchall():
         words = Kind(kind).name.lower(), FindingState(state).name.lower()
         found[alert_id].append(Finding(number, tag, *words, *rest))
-    return found
+    return defaultdict(list, {alert: _with_honest_witnesses(of) for alert, of in found.items()})
+
+
+def _with_honest_witnesses(findings: list[Finding]) -> list[Finding]:
+    """A sensor that is accused itself has no say in what another should read."""
+    accused = {finding.tag for finding in findings if finding.state == "open"}
+    return [
+        replace(finding, witnesses=[tag for tag in finding.witnesses if tag not in accused])
+        for finding in findings
+    ]

@@ -164,7 +164,8 @@ CREATE TABLE _store.notes (
 );
 -- What each bank promises for each of its sensors, and how those of the last stand now.
 CREATE TABLE _store.protection (
-    bank_id INTEGER, sensor SMALLINT, tag VARCHAR, detectable DOUBLE, witnesses VARCHAR[]
+    bank_id INTEGER, sensor SMALLINT, tag VARCHAR, detectable DOUBLE, witnesses VARCHAR[],
+    is_angle BOOLEAN
 );
 CREATE TABLE _store.sensors (
     sensor SMALLINT, condition TINYINT, since TIMESTAMPTZ, error DOUBLE, drift DOUBLE,

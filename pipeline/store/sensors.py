@@ -14,17 +14,19 @@ from estimator.windows import NEVER
 from pipeline.store.arrow import append, column, table, time_column
 
 
-def protection_rows(bank: Bank) -> list[tuple[int, str, float | None, list[str] | None]]:
+def protection_rows(bank: Bank) -> list[tuple]:
     plant, (detectable, witnesses) = bank.plant, detector_of(bank).protection()
     sizes = [float(f"{size:.3g}") if math.isfinite(size) else None for size in detectable]
     named = [[plant.tags[tag] for tag in tags] or None for tags in witnesses]
-    return list(zip(range(len(sizes)), plant.sensors, sizes, named, strict=True))
+    roles = dict(zip(plant.tags, plant.learning.roles, strict=True)) if plant.learning else {}
+    angles = [roles.get(tag) == "angle" for tag in plant.sensors]
+    return list(zip(range(len(sizes)), plant.sensors, sizes, named, angles, strict=True))
 
 
 def add_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
     db.execute(
         """INSERT INTO _store.protection
-        SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[]
+        SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[], r[5]::BOOLEAN
         FROM (SELECT unnest(?::JSON::JSON[][]) AS r)""",
         [bank_id, json.dumps(protection_rows(bank))],
     )
@@ -55,8 +57,8 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
 def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
     """The first five columns are copies from the state, and the others are worked out."""
     return db.execute(f"""
-        SELECT sensor, tag, condition, epoch_us(since), error, detectable, witnesses, drift,
-            usual_drift
+        SELECT sensor, tag, condition, epoch_us(since), error, detectable, witnesses, is_angle,
+            drift, usual_drift
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
         FULL JOIN _store.sensors USING (sensor) ORDER BY sensor""").fetchall()
 

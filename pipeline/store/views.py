@@ -16,6 +16,11 @@ from pipeline.store.tag_sets import members_sql, names_sql, set_columns
 NARROW_SENSORS = 7  # a set of so many fits a TINYINT
 NARROW_NUMBERS = 127  # and so does the number of any one of so many
 
+# Of a note. A detector gives an angle within 180° of the reading, so perhaps off the sensor's dial.
+EXPECTED_READING = """nullif(CASE WHEN NOT is_angle THEN expected
+    WHEN reported < 0 THEN (expected + 540) % 360 - 180 ELSE (expected + 360) % 360 END,
+    'NaN'::DOUBLE)"""
+
 _Columns = dict[str, tuple[str, str]]  # name: (expression, comment)
 
 
@@ -216,7 +221,7 @@ def _findings(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
         "state": (_spelled(FindingState, "outcome"), "open, shifted, accepted or ended."),
         "incident_id": ("incident", "The incident in which it was found."),
         "reported": (_number("reported"), "Its mean reading when it was last accused."),
-        "expected": (_number("expected"), "What that should have been."),
+        "expected": (EXPECTED_READING, "What that should have been."),
     }
     _create(db, "findings", "One row for each episode of one sensor.", columns, source)
 

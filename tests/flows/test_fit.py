@@ -1,6 +1,7 @@
 """import → fit → design --clean → run, through the command line."""
 
 import json
+import shlex
 
 import duckdb
 import numpy as np
@@ -73,6 +74,15 @@ def test_bad_input_is_one_message_and_writes_nothing(truetag, export, tmp_path, 
     result = truetag("fit", export, *flags.split(), "-o", tmp_path / "p.toml")
     assert (result.code, message in result.err) == (2, True), result.err
     assert not (tmp_path / "p.toml").exists()
+
+
+def test_a_stretch_of_the_log_is_fitted_and_design_is_told_the_same(truetag, export, tmp_path):
+    flags = ("--timezone", "UTC", "--from", "2026-03-01T02:00", "--to=2026-03-01T12:00")
+    fitted = succeed(truetag, "fit", export, "--sensors", "T*", *flags, "-o", tmp_path / "p.toml")
+    assert "Fitted to 600 rows" in fitted.out
+    design = shlex.split(fitted.err.split("Next: truetag ")[1])
+    assert "from 60 clean windows" in succeed(truetag, *design).err
+    assert "has no row between" in truetag(*design, "--from", "2027-01-01").err
 
 
 def test_the_log_is_never_overwritten(truetag, export):

@@ -1,14 +1,15 @@
 """A fitted plant from its clean log to its findings. The lies in fitted/ are in rows 100 to 179."""
 
 import json
+import re
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 
 import truetag as api
-from pipeline.files.plant_file import read_plant, write_plant
 
 LOGS = Path(__file__).with_name("fitted")
 
@@ -131,6 +132,20 @@ def test_a_lie_too_slow_for_an_alarm_shows_as_drift(plant, later):
     assert (drift, plant.rows("FROM incidents")) == (pytest.approx(5, rel=0.2), [])
 
 
+def test_a_stuck_vane_is_told_on_its_dial_and_by_honest_witnesses(truetag, tmp_path):
+    random = np.random.default_rng(0)
+    wind = np.cumsum(random.normal(0, 12, 4000))
+    times = pd.date_range("2026-01-01", periods=4000, freq="10min", tz="UTC", name="time")
+    log = pd.DataFrame({f"V{i}": (wind + random.normal(0, 2, 4000)) % 360 for i in range(4)}, times)
+    plant = Plant(truetag, tmp_path, api.design(api.fit(log[:3000]), clean=log[:3000]))
+    log.loc[times[3200:], "V0"], log.loc[times[3500:], "V1"] = 350.25, 10.0
+    printed = plant.run(log[3000:])
+    assert re.search(
+        r"Finding 1: V0 has been stuck at 350.25 since [^;]+; V[23] and V[23]", printed
+    )
+    assert all(0 <= float(value) < 360 for value in re.findall(r"imply (\S+\d)", printed))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -142,11 +157,11 @@ def test_a_lie_too_slow_for_an_alarm_shows_as_drift(plant, later):
 )
 def test_an_edited_plant_file_is_checked(bank, tmp_path, old, new, message):
     path = tmp_path / "plant.toml"
-    write_plant(bank.plant, path)
-    assert read_plant(path).learning == bank.plant.learning
+    api.write_plant(bank.plant, path)
+    assert api.read_plant(path).learning == bank.plant.learning
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(api.InputError, match=f"plant.toml: .*{message}"):
-        read_plant(path)
+        api.read_plant(path)
 
 
 def test_a_higher_false_alarm_rate_is_sharper_and_no_clean_log_is_warned_of(bank):
