@@ -11,7 +11,8 @@ from estimator.errors import InputError
 from estimator.samples import Chunk
 from pipeline.intake import grid_kernel as kernel
 from pipeline.intake.counts import Counts
-from pipeline.intake.rows import cut, empty_rows
+from pipeline.intake.rows import count_missing, cut, empty_rows
+from pipeline.logs.arrow import scratch
 from pipeline.logs.log_file import Rows
 from pipeline.times import spell_duration
 
@@ -119,7 +120,7 @@ class Grid:
         memory = kernel.GridState(
             clock, ones * rows.time[-1], ones * index[-1], last, last, ones * 0
         )
-        counts = Counts(samples=count, values_missing=int(np.count_nonzero(np.isnan(rows.values))))
+        counts = Counts(samples=count, values_missing=count_missing(rows))
         return Grid(self.period_us, self.tags, memory), Chunk(index, rows.values), counts
 
     def _held_before(self, rows: Rows, hold_us: int) -> np.ndarray:
@@ -131,7 +132,7 @@ class Grid:
         room = len(rows.time) + self.is_open
         if hold_us:
             room += int(self._held_before(rows, hold_us).sum())
-        index, samples = np.empty(room, np.int64), np.empty((len(self.tags), room))
+        index, samples = np.empty(room, np.int64), scratch((len(self.tags), room), np.float64)
         memory = kernel.GridState._make(map(np.copy, self.memory))
         tally = np.zeros(5, np.int64)
         silent = np.empty((0, 0), bool) if rows.silent is None else rows.silent

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator.arrays import Flags
 from pipeline.intake.counts import Counts
+from pipeline.logs.arrow import scratch
 from pipeline.logs.log_file import Rows
 
 # DuckDB writes whole row groups straight to the file, and fewer rows twice, through its journal.
@@ -29,6 +30,12 @@ def silence(rows: Rows) -> Flags:
     return np.zeros(rows.values.shape, bool) if rows.silent is None else rows.silent
 
 
+def count_missing(rows: Rows) -> int:
+    """Most batches lack nothing, which their least value shows without a mask."""
+    lacks_some = np.isnan(rows.values.min(initial=0))
+    return int(np.count_nonzero(np.isnan(rows.values))) if lacks_some else 0
+
+
 def cut(rows: Rows, start: int, end: int | None) -> Rows:
     return pick(rows, slice(start, end))
 
@@ -42,9 +49,11 @@ def join(parts: Sequence[Rows]) -> Rows:
     if len(parts) == 1:
         return parts[0]
     sparse = any(part.silent is not None for part in parts)
+    time = np.concatenate([part.time for part in parts])
+    values = scratch((len(parts[0].values), len(time)), np.float64)
     return Rows(
-        np.concatenate([part.time for part in parts]),
-        np.concatenate([part.values for part in parts], axis=1),
+        time,
+        np.concatenate([part.values for part in parts], axis=1, out=values),
         np.concatenate([silence(part) for part in parts], axis=1) if sparse else None,
     )
 

@@ -16,12 +16,13 @@ import numpy as np
 from estimator.errors import InputError, TruetagError
 from pipeline.intake.kept import Kept, Recording
 from pipeline.intake.merge import merge, sort
-from pipeline.intake.rows import pick, rows_in_chunk
+from pipeline.intake.rows import count_missing, pick, rows_in_chunk
 from pipeline.logs.company.precedents import Precedents, Stretch, digest
 from pipeline.logs.company.repeated_hour import Neighbour
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError, IncompleteLogError
-from pipeline.logs.log_file import Bookmark, LogFile, Rows
+from pipeline.logs.log_file import OUTLINE_TIMES, Bookmark, LogFile, Rows
 from pipeline.logs.options import ReadOptions
+from pipeline.logs.pivot import stack
 from pipeline.logs.reader import open_log
 from pipeline.logs.table import BEGINNING, Place
 from pipeline.logs.tags import tag_key
@@ -193,12 +194,12 @@ def file_rows(
     tags: Sequence[str],
     since_us: int | None = None,
     locate: Locate = recorded_path,
-    sharers: int = 1,
+    most_rows: int | None = None,
     kept: Kept | None = None,
 ) -> Iterator[Rows]:
     """This version's rows in file order, even if the file has grown since."""
     first = source.first_us if since_us is None else max(source.first_us, since_us)
-    for rows in _read(source, tags, since_us, locate, batch_rows(tags, sharers), kept):
+    for rows in _read(source, tags, since_us, locate, most_rows or batch_rows(tags), kept):
         if rows.time.min() >= first and rows.time.max() <= source.last_us:
             yield rows
         elif (wanted := (rows.time >= first) & (rows.time <= source.last_us)).any():
@@ -232,6 +233,7 @@ def merged_rows(
     since_us: int | None = None,
     locate: Locate = recorded_path,
     kept: Kept | None = None,
+    chunk_rows: int | None = None,
 ) -> Iterator[Rows]:
     """The rows of all sources in time order. At equal times, the file that starts first leads."""
     sources = sorted(
@@ -243,7 +245,9 @@ def merged_rows(
     sharers = int((np.arange(1, len(sources) + 1) - ended).max(initial=1))
 
     def stream(source: Source) -> Iterator[Rows]:
-        batches = file_rows(source, tags, since_us, locate, sharers, kept)
+        batches = file_rows(
+            source, tags, since_us, locate, batch_rows(tags, sharers, chunk_rows), kept
+        )
         try:
             yield from batches if source.shape.ordered else sort(batches)
         except CorruptLogError as error:
@@ -293,8 +297,11 @@ def _scan(
     present = log.has(tags)
     is_cheap_to_read = _is_wide(log) and log.notes.facts.get("format") == "Parquet"
     if is_cheap_to_read and size > SKIM_BYTES:
-        count, first, last, shape = measure(log, tags, log.read([], batch_rows(tags)))
-        return count, first, last, replace(shape, readings=None)
+        outline = log.outline() if any(present) else None
+        most_rows = batch_rows(tags)
+        times = stack(outline.ends, {}, 0, most_rows) if outline else log.read([], most_rows)
+        count, first, last, shape = measure(log, tags, times)
+        return outline.rows if outline else count, first, last, replace(shape, readings=None)
     batches = log.read(tags, batch_rows(tags))
     if recording and not is_cheap_to_read:
         batches = recording.record(batches, present)
@@ -321,17 +328,17 @@ def measure(
             first, ordered = min(first, int(time[0])), ordered and bool(time[0] >= tail[-1])
         else:
             first = int(time[0])
-            spacing = int(np.median(np.diff(time[:4096]))) if len(time) >= 8 else None
+            spacing = int(np.median(np.diff(time[:OUTLINE_TIMES]))) if len(time) >= 8 else None
         tail = np.union1d(tail, time[-TAIL_TIMES:])[-TAIL_TIMES:]
         count += len(rows.time)
-        readings += rows.values.size - int(np.count_nonzero(np.isnan(rows.values)))
+        readings += rows.values.size - count_missing(rows)
     shape = Shape(present, readings, ordered, _is_wide(log), spacing, tail.tolist())
     return count, first, int(tail[-1]) if count else 0, shape
 
 
-def batch_rows(tags: Sequence[str], sharers: int = 1) -> int:
+def batch_rows(tags: Sequence[str], sharers: int = 1, chunk_rows: int | None = None) -> int:
     """As many as a chunk has, so that they need no regrouping; fewer if files are open at once."""
-    return max(rows_in_chunk(len(tags)) // sharers, 256)
+    return max(rows_in_chunk(len(tags), chunk_rows) // sharers, 256)
 
 
 @contextmanager

@@ -14,6 +14,8 @@ from pipeline.logs.errors import AmbiguousLogError
 from pipeline.logs.table import Place
 from pipeline.logs.tags import Tag, find_tags
 
+OUTLINE_TIMES = 4096
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -67,6 +69,15 @@ class Bookmark:
     latest_us: int
 
 
+@dataclass(frozen=True)
+class Outline:
+    """A column of times that only rise."""
+
+    rows: int
+    ends: Ints  # the first and the last `OUTLINE_TIMES`
+    is_whole: bool  # every row has a time
+
+
 class LogFile(ABC):
     path: Path
     notes: Notes
@@ -97,6 +108,10 @@ class LogFile(ABC):
         positions = np.arange(len(self.tags))
         for rows in self.read(self.tags, max(most_cells // max(len(self.tags), 1), 1)):
             yield positions, rows
+
+    def outline(self) -> Outline | None:
+        """The times of all the rows in brief, if they are known without another pass."""
+        return None
 
     def bookmark(self) -> Bookmark | None:
         """One near the end of what was last read, if the format allows it."""

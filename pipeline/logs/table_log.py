@@ -14,7 +14,7 @@ from pipeline.logs.company.precedents import Precedents
 from pipeline.logs.errors import AmbiguousLogError, CorruptLogError
 from pipeline.logs.layout.columns import Columns
 from pipeline.logs.layout.roles import JOINT, ValueColumn
-from pipeline.logs.log_file import Bookmark, LogFile, Notes, Rows, whole_span
+from pipeline.logs.log_file import Bookmark, LogFile, Notes, Outline, Rows, whole_span
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.pivot import pivot, stack
 from pipeline.logs.readings import Readings, readings, sorted_readings
@@ -69,6 +69,15 @@ class TableLog(LogFile):
                 for rows in part.read(own, len(tags), batch_rows, since_us):
                     self._precedents.cover(int(rows.time.min()), int(rows.time.max()))
                     yield rows
+
+    def outline(self) -> Outline | None:
+        if len(self._parts) != 1 or self._parts[0].timeline.stored_column is None:
+            return None
+        outline = self._parts[0].findings.outline
+        if outline is None or not outline.is_whole:
+            return None
+        self._precedents.cover(int(outline.ends[0]), int(outline.ends[-1]))
+        return outline
 
     def bookmark(self) -> Bookmark | None:
         place = self._table.near_the_end

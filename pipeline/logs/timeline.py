@@ -41,7 +41,7 @@ class Timeline:
         """The times in µs, and by reason the rows that have none."""
         stamps = self._layout.times.parse(batch)
         dropped = {} if stamps.unreadable is None else {NO_TIME: stamps.unreadable}
-        if not _is_local(stamps).any() or self._fixed_offset_us == 0:
+        if stamps.local is False or not _is_local(stamps).any() or self._fixed_offset_us == 0:
             return stamps.us, dropped
         us, local = stamps.us.copy(), np.flatnonzero(_is_local(stamps))
         if self._fixed_offset_us is not None:
@@ -144,4 +144,4 @@ class Timeline:
 
 def _is_local(stamps: Stamps) -> Flags:
     readable = np.ones(len(stamps.us), bool) if stamps.unreadable is None else ~stamps.unreadable
-    return readable & stamps.local
+    return readable if stamps.local is True else readable & stamps.local

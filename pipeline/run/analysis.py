@@ -121,8 +121,8 @@ def _portions(
     request: RunRequest, bank: Bank, watermark: Watermark, grid: Grid, surveyed: Kept
 ) -> Iterator[Portion]:
     waiting = [stored.source for stored in watermark.sources]
-    rows = merged_rows(waiting, grid.tags, grid.last_us, kept=surveyed)
     size = rows_in_chunk(len(bank.plant.states), request.chunk_rows)
+    rows = merged_rows(waiting, grid.tags, grid.last_us, kept=surveyed, chunk_rows=size)
     through = watermark.through_us
     for portion in feed(rows, grid, hold_us=request.hold_us, through_us=through, chunk_rows=size):
         grid = portion.grid

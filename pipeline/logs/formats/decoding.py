@@ -58,13 +58,13 @@ class Block:
         """False if the text cannot hold this in any case. It is far quicker than searching."""
         if not part.isascii():
             return True
+        if any(mark not in self.text and mark.swapcase() not in self.text for mark in part):
+            return False
         folded, start = self.encoded | _LOWER_CASE, part[:4].encode()
         found = np.ones(max(len(folded) - len(start) + 1, 0), bool)
         for at, byte in enumerate(start):
             found &= folded[at : at + len(found)] == byte | _LOWER_CASE
-            if not found.any():
-                return False
-        return True
+        return bool(found.any())
 
 
 class Text:

@@ -147,7 +147,7 @@ class DelimitedTable(Table):
         if (
             heading.separator == SPACES
             or heading.row_width != len(self.names)
-            or ('"' in block.text and block.may_hold(padded_quote) and padded_quote in block.text)
+            or (block.may_hold(padded_quote) and padded_quote in block.text)
         ):
             return None
         names = [str(column) for column in range(heading.row_width)]

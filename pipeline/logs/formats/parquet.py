@@ -98,7 +98,7 @@ class ParquetTable(Table):
             with pq.ParquetFile(
                 self._content.seekable(),
                 pre_buffer=False,
-                buffer_size=1 << 20,
+                buffer_size=1 << 16,  # pages that are larger pass it by, which saves a copy
                 coerce_int96_timestamp_unit="us",
                 page_checksum_verification=True,
             ) as parquet:

@@ -14,6 +14,7 @@ from pipeline.logs.cells.quality import is_quality_word
 from pipeline.logs.errors import AmbiguousLogError
 from pipeline.logs.layout.columns import Columns, Kind
 from pipeline.logs.layout.roles import Layout, is_taglike
+from pipeline.logs.log_file import OUTLINE_TIMES, Outline
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.survey.cross_section import CrossSection
 from pipeline.logs.survey.devices import Candidate, Timetable, find_devices
@@ -29,20 +30,25 @@ _CLOCK_WORDS = frozenset().union(*CALENDAR_WORDS, MILLISECOND_WORDS) - {"tag"}
 _CLOCK_NAME = re.compile(r"(is)?(dst|summertime|sommerzeit|weekday|dayofweek|hourofday|seconds).*")
 
 
-def is_plainly_one_series(columns: Columns, layout: Layout) -> bool:
-    """Whether stored times only rise and no code alternates. That saves decoding the values."""
+def plain_series(columns: Columns, layout: Layout) -> Outline | None:
+    """The stored times, if they only rise and no code alternates. That saves decoding values."""
     table, times = columns.table, layout.times
     if times.needs_survey or not any(is_numeric(table.types[v.position]) for v in layout.values):
-        return False  # all of it is about to be read anyway
+        return None  # all of it is about to be read anyway
     codes = _candidates(columns, layout, with_floats=False)
-    last = np.iinfo(np.int64).min
+    count, is_whole = 0, True
+    head = tail = np.empty(0, np.int64)
     for batch in table.batches([*times.columns, *codes], SCAN_ROWS):
-        us = times.parse(batch).us
-        rises = us[0] > last and (us[1:] > us[:-1]).all()
+        stamps = times.parse(batch)
+        us = stamps.us
+        rises = (not count or us[0] > tail[-1]) and (us[1:] > us[:-1]).all()
         if not rises or any(_alternates(batch.columns[at]) for at in codes):
-            return False
-        last = us[-1]
-    return True
+            return None
+        if count < OUTLINE_TIMES:
+            head = np.append(head, us[: OUTLINE_TIMES - count])
+        tail = np.append(tail, us[-OUTLINE_TIMES:])[-OUTLINE_TIMES:]
+        count, is_whole = count + len(us), is_whole and stamps.unreadable is None
+    return Outline(count, np.union1d(head, tail), is_whole)
 
 
 class DeviceSearch:

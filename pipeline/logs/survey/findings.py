@@ -7,6 +7,7 @@ from pipeline.logs.layout.columns import Columns
 from pipeline.logs.layout.names import partition_tag
 from pipeline.logs.layout.quality_columns import as_precedent
 from pipeline.logs.layout.roles import Layout, ValueColumn, device_topic, find_layouts
+from pipeline.logs.log_file import Outline
 from pipeline.logs.options import ReadOptions
 from pipeline.logs.survey.notation import Notation
 from pipeline.logs.survey.scan import Scan
@@ -23,6 +24,7 @@ class Findings:
     facts: dict[str, str]
     flags: dict[int, set[str]]  # all that each quality column holds
     numbered: set[int]  # the columns of text that hold some number
+    outline: Outline | None
 
 
 def survey(columns: Columns, options: ReadOptions, precedents: Precedents) -> list[Findings]:
@@ -98,5 +100,13 @@ def _findings(
     if prose or layout.unused:
         facts["ignored columns"] = columns.listing(sorted(prose + layout.unused))
     return Findings(
-        layout, values, series, notations, good, facts, scan.flags.seen, scan.notation.numbered
+        layout,
+        values,
+        series,
+        notations,
+        good,
+        facts,
+        scan.flags.seen,
+        scan.notation.numbered,
+        scan.outline,
     )

@@ -12,7 +12,7 @@ from pipeline.logs.layout.columns import Columns
 from pipeline.logs.layout.roles import Layout
 from pipeline.logs.limits import MAX_TAGS
 from pipeline.logs.options import ReadOptions
-from pipeline.logs.survey.device_search import DeviceSearch, is_plainly_one_series
+from pipeline.logs.survey.device_search import DeviceSearch, plain_series
 from pipeline.logs.survey.hidden_flags import HiddenFlagSearch
 from pipeline.logs.survey.known_flags import FlagSurvey
 from pipeline.logs.survey.notation import NotationSurvey
@@ -29,7 +29,8 @@ class Scan:
         self.flags = FlagSurvey(columns, layout.values, self.notation)
         self.devices: DeviceSearch | None = None
         self.hidden_flags: HiddenFlagSearch | None = None
-        if doubting and not is_plainly_one_series(columns, layout):
+        self.outline = plain_series(columns, layout) if doubting else None
+        if doubting and not self.outline:
             self.devices = DeviceSearch(columns, layout, options, self.notation)
         if doubting and not options.quality_columns:
             self.hidden_flags = HiddenFlagSearch(columns, layout, self.notation)

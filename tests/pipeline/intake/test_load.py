@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from estimator.errors import InputError
+from pipeline.intake import source
 from pipeline.intake.load import load_logs
 from pipeline.logs.options import ReadOptions
 
@@ -49,3 +52,18 @@ def test_a_lacking_tag_is_named_beside_those_that_there_are(tmp_path):
     path = write(tmp_path / "log.parquet", [0, 1], flow=[1.0, 2.0])
     with pytest.raises(InputError, match=r"log.parquet.*'level'.*It has 'flow'"):
         load_logs([path], ["flow", "level"], None, ReadOptions())
+
+
+@pytest.mark.parametrize("zone", ["UTC", None])
+@pytest.mark.parametrize("oddity", ["none", "no time", "out of order"])
+def test_a_skimmed_file_has_the_shape_of_one_that_is_read(tmp_path, monkeypatch, zone, oddity):
+    times = (1_700_000_000 + np.cumsum(1 + np.arange(10_000) // 3000)).tolist()
+    times[5000] = {"none": times[5000], "no time": None, "out of order": 10**9}[oddity]
+    log = tmp_path / "log.parquet"
+    columns = {"time": pa.array(times, pa.timestamp("s", zone)), "A": np.arange(10_000) / 7}
+    pq.write_table(pa.table(columns), log)
+    read = source.survey(log, ReadOptions(), ["A"], growing=False)
+    monkeypatch.setattr(source, "SKIM_BYTES", 0)
+    skimmed = source.survey(log, ReadOptions(), ["A"], growing=False)
+    assert skimmed == replace(read, shape=replace(read.shape, readings=None), notes=skimmed.notes)
+    assert skimmed.notes["facts"] == read.notes["facts"]
