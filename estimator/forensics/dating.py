@@ -11,6 +11,7 @@ _PLAIN = 3.0  # spreads, which an honest error seldom reaches
 _FLAT = 12  # equal readings in a row
 _ABSURD = 1e6  # spreads
 _FEWEST_STEPS, _MOST_STEPS = 5, 50  # the first few show what honest ones are like
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal error
 _LONE_STEP = 5.0  # times a large honest one
 _LONGEST_LEAD = 100_000  # samples
 
@@ -46,7 +47,7 @@ def first_lie(samples: Samples, alarm_start: int) -> int | None:
     errors = samples.errors
     first, is_flat = _edge(samples.readings, errors, samples.time < alarm_start)
     # A sensor that froze holds its last true reading, where one that died jumped to a false one.
-    if first and is_flat and abs(errors[first] - errors[first - 1]) < _PLAIN:
+    if first and is_flat and abs(errors[first] - errors[first - 1]) < _PLAIN * _roughness(errors):
         return first + 1
     return first
 
@@ -59,7 +60,8 @@ def last_lie(samples: Samples, alarm_end: int) -> int | None:
 
 def _edge(readings: Floats, errors: Floats, unalarmed: Flags) -> tuple[int | None, bool]:
     """And whether it is that of a flat line, which dates itself however slowly its error grows."""
-    change = _change(errors.clip(-_ABSURD, _ABSURD))
+    errors = errors.clip(-_ABSURD, _ABSURD) / _roughness(errors)
+    change = _change(errors)
     runs = np.flatnonzero(np.r_[True, readings[1:] != readings[:-1], True])
     first, end = runs[:-1], runs[1:]
     reached = end > max(len(errors) - 1 if change is None else change, int(unalarmed.sum()))
@@ -69,6 +71,23 @@ def _edge(readings: Floats, errors: Floats, unalarmed: Flags) -> tuple[int | Non
     if change is not None and change < flat[0] and _usual(errors[change : flat[0]]) > _PLAIN:
         return change, False
     return flat[0], True
+
+
+def _roughness(errors: Floats) -> float:
+    """How many spreads the first errors scatter by, and at least 1.
+
+    Tests that work on the means of several samples state the spread of such a mean.
+    """
+    honest = errors[: min(len(errors) // 3, 2 * _MOST_STEPS)].clip(-_ABSURD, _ABSURD)
+    if len(honest) < 2 * _FEWEST_STEPS:
+        return 1.0
+    return max(_usual(honest - np.median(honest)) / _NORMAL_MEDIAN, 1.0)
+
+
+def widening(samples: Samples, lie_start: int) -> float:
+    """By how much the errors before a lie exceeded their stated spread, and at least 1."""
+    honest = samples.errors[samples.time < lie_start]
+    return max(_usual(honest) / _NORMAL_MEDIAN, 1.0) if len(honest) >= 2 * _FEWEST_STEPS else 1.0
 
 
 def _change(errors: Floats) -> int | None:

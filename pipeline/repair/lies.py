@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from duckdb import DuckDBPyConnection
 
 from pipeline.replay.record import LATEST, RunRecord
+from pipeline.store.actions import on_grid
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class Lie:
     kind: str
     start: int
     end: int  # exclusive; LATEST while it lasts
+    accepted: int = LATEST  # from here on its sensor's readings count as true
+    widening: float = 1.0  # of the stated uncertainty, by how well it held just before the lie
 
 
 def stored_lies(db: DuckDBPyConnection, record: RunRecord) -> list[Lie]:
@@ -24,10 +27,11 @@ def stored_lies(db: DuckDBPyConnection, record: RunRecord) -> list[Lie]:
     rows, period = db.execute(query).fetchall(), record.period_us
     if record.first_release.end_us is not None:
         rows += _isolations(db, record.first_release.end_us)
-    lies = [
-        Lie(number, tag, kind, start // period, LATEST if end is None else end // period)
-        for number, tag, kind, start, end in rows
-    ]
+    acceptances, lies = on_grid(record.actions, period).acceptances, []
+    for number, tag, kind, started, ended in rows:
+        start, end = started // period, LATEST if ended is None else ended // period
+        later = (done.start for done in acceptances if tag in done.tags and done.start >= end)
+        lies.append(Lie(number, tag, kind, start, end, min(later, default=LATEST)))
     return sorted(lies, key=lambda lie: (lie.start, lie.tag))
 
 

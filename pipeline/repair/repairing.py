@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from estimator.errors import InputError
 from estimator.forensics.angles import errors_of, is_angle, on_dial
 from estimator.forensics.dating import Samples
 from estimator.incidents.actions import Shelving
@@ -29,6 +30,10 @@ def repair(
     """Write the repaired log. The database and the logs are only read."""
     job, watcher = open_job(db, from_us, to_us, logs), watcher or Watcher()
     refuse_to_overwrite(output, [*job.record.files, *job.finder.offered])
+    if output.suffix.lower() not in (".parquet", ".pq"):
+        raise InputError(
+            f"{output}: the repaired log is Parquet, so give a name ending in .parquet"
+        )
     period = job.record.period_us
     with np.errstate(all="ignore"):  # a hostile reading may overflow
         lies = _dated(job, watcher)
@@ -75,15 +80,17 @@ def _mended(
         signed.update(tag for tag, below in zip(tags, below_zero, strict=True) if below)
         for tag, (expected, spread) in piece.expected.items():
             readings, replaced = values[tags.index(tag)], np.zeros(len(index), bool)
+            uncertainty = np.full(len(index), np.nan)
             if angle := is_angle(piece.bank.plant, tag):
                 expected = on_dial(expected, signed=tag in signed)
             for mending in (m for m in done.mendings if m.lie.tag == tag):
                 low, high = np.searchsorted(index, [max(mending.lie.start, first), mending.lie.end])
                 rows = low + np.flatnonzero(~np.isnan(readings[low:high]) & ~replaced[low:high])
                 changes = errors_of(readings[rows], expected[rows], angle=angle)
-                mending.add(index[rows], changes, spread[rows])
+                uncertainty[rows] = spread[rows] * mending.lie.widening
+                mending.add(index[rows], changes, uncertainty[rows])
                 readings[rows], replaced[rows] = expected[rows], True
-            uncertainty = np.where(replaced & ~np.isnan(expected), spread, np.nan)
+            uncertainty[np.isnan(expected)] = np.nan
             marks[tag] = replaced[start:], uncertainty[start:]
         done.samples += len(index) - start
         if start < len(index):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator.forensics.dating import Samples, first_lie, last_lie, margins
+from estimator.forensics.dating import Samples, first_lie, last_lie, margins, widening
 from pipeline.repair.lies import Lie
 from pipeline.replay.record import EARLIEST, LATEST
 
@@ -35,6 +35,8 @@ class Search:
         (early, late), self._near = map(_joined, self._near), ([], [])
         if early and (first := first_lie(early, lie.start)) is not None:
             lie = replace(lie, start=int(early.time[first]))
+        if early:
+            lie = replace(lie, widening=widening(early, lie.start))
         if late:
             late = late.part(late.time >= max(lie.start, self.lie.start))
             if (last := last_lie(late, lie.end)) is not None:
@@ -59,7 +61,8 @@ def _searches_of_one(lies: Sequence[Lie], window: int) -> Iterable[Search]:
         around = margins(lie.kind, lie.end - lie.start, window)
         first = max(lie.start - around.before, min(earliest, lie.start))
         onset = range(first, min(lie.start + around.into, lie.end))
-        ending = range(max(lie.end - around.held, first), min(lie.end + around.after, latest))
+        last = min(lie.end + around.after, latest, lie.accepted)
+        ending = range(max(lie.end - around.held, first), last)
         yield Search(lie, onset, range(LATEST, LATEST) if lie.end == LATEST else ending)
 
 

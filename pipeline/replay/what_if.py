@@ -13,6 +13,7 @@ from pipeline.replay.request import ReplayRequest
 from pipeline.run.service import read_bank_file
 from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
+from pipeline.text import counted
 from pipeline.times import spell_duration
 
 # It has no checkpoint, so it starts cold, early enough to have forgotten that.
@@ -71,7 +72,7 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
             bank = bank.calibrated(None)
         bank = replace(bank, plant=replace(bank.plant, method=request.method, learning=None))
     if request.window:
-        changes.append(f"windows of {request.window:,} samples")
+        changes.append(f"windows of {counted(request.window, 'sample')}")
         # The learned tests go by samples. Windows only say when they are reported.
         is_other = request.window != bank.plant.window
         if bank.calibration and is_other and not detector_of(bank).adapts:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from estimator.forensics.dating import Samples, first_lie, last_lie
+from estimator.forensics.dating import Samples, first_lie, last_lie, widening
 
 ROWS, FIRST, END = 300, 100, 200
 
@@ -42,3 +42,10 @@ def test_a_rest_before_the_alarm_is_not_taken_for_the_lie():
     errors[40:70] += 2.5
     readings[40:70], readings[FIRST:END], errors[FIRST:END] = 0, 9, 9
     assert dated(readings, errors) == (FIRST, END)
+
+
+def test_a_spread_that_is_stated_too_small_misleads_neither_dates_nor_uncertainty():
+    errors = np.random.default_rng(0).normal(0, 6, ROWS)
+    errors[FIRST:END] += 80
+    assert dated(errors, errors) == (FIRST, END)
+    assert widening(Samples(np.arange(ROWS), errors, errors), FIRST) == pytest.approx(6, rel=0.25)

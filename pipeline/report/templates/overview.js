@@ -95,6 +95,7 @@ function readings({ sensors, angles }) {
     traces: [...(hasReadings ? compared : []), line(against, "evidence against it", "faint", { yaxis: "y2" })],
     layout: {
       height: hasReadings ? 380 : 200,
+      showlegend: true,
       xaxis: { anchor: "y2" },
       yaxis: axis({ domain: [0.3, 1], visible: hasReadings }),
       yaxis2: axis({

@@ -93,6 +93,8 @@ def test_it_overwrites_nothing_that_it_reads(site):
         with pytest.raises(InputError, match="would overwrite"):
             repair(site.db, output)
     assert moved.read_bytes() == before
+    with pytest.raises(InputError, match="is Parquet"):
+        repair(site.db, site.folder / "repaired.csv")
 
 
 def test_a_database_of_the_first_release_is_repaired_from_its_verdicts(tmp_path):

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 import truetag as api
 from estimator.errors import InputError
+from pipeline.operator.acting import accept
 from pipeline.repair.repairing import repair
 from pipeline.report.overview import write_overview
 from pipeline.report.wording import summary_lines
@@ -64,6 +65,17 @@ def test_repair_recovers_a_flat_line_an_angle_and_a_shift(original, tmp_path):
         assert np.sqrt(np.mean(left[tag][rows] ** 2)) < most
     turned = log.vane2[TURNED]
     assert 0 <= turned.min() < 10 and 350 < turned.max() < 360
+
+
+def test_repair_stops_where_the_sensor_was_accepted(original, site):
+    bank = original.site.folder / "bank.json"
+    original.false[700:900].to_parquet(site.logs / "before.parquet")
+    site.run(bank, wait_us=0)
+    accept(site.db, ["speed3"], "it was moved")
+    original.false[900:1000].to_parquet(site.logs / "after.parquet")
+    site.run(bank, wait_us=0)
+    [mending] = repair(site.db, site.folder / "repaired.parquet").mendings
+    assert mending.readings == 900 - SHIFTED.start
 
 
 def test_the_incident_page_has_witnesses_and_no_states_or_second_opinion(mast):
