@@ -7,7 +7,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from estimator.samples import FindingState, Kind
-from pipeline.store.views import EXPECTED_READING
+from pipeline.store.finding_views import EXPECTED_READING
 from pipeline.times import iso_time
 
 
