@@ -29,6 +29,7 @@ from pipeline.logs.spill import Spill, StoredRows
 
 _BATCH_CELLS = 1 << 21
 _ROW_GROUP_ROWS, _ROW_GROUP_CELLS = 1 << 17, 1 << 24  # whichever is reached first
+_FEWEST_ROWS = 1000  # in the average batch, if it is to be written as it is
 _TIME = pa.timestamp("us", "UTC")
 _NO_TAG = 0  # the place of a row that has a time and nothing else; the tags' places follow it
 
@@ -108,11 +109,12 @@ class _InOrder:
         self._stated, self._bad = np.zeros((2, MAX_COLUMNS), np.int64)  # readings, by tag
 
     def take(self, places: Ints, rows: Rows) -> bool:
-        """False for rows out of order, and for sparse ones, which take less room as readings."""
+        """False for rows out of order, and for sparse or tiny batches, which sorting compacts."""
         time = rows.time
         silent = 0 if rows.silent is None else _counts(rows.silent)
         is_sparse = 2 * np.sum(silent) > rows.values.size
-        if is_sparse or time[0] <= self._last_us or (time[1:] <= time[:-1]).any():
+        are_tiny = len(self._stored) > 4 + self._rows // _FEWEST_ROWS
+        if is_sparse or are_tiny or time[0] <= self._last_us or (time[1:] <= time[:-1]).any():
             return False
         if stored := StoredRows.of(self._spill, rows, np.arange(len(places)), places):
             self._stored.append(stored)

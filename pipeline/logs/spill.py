@@ -3,11 +3,13 @@
 A spill only saves time. When room runs short it takes no more, and its user does without it.
 """
 
+import io
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -22,21 +24,22 @@ _BYTES_IN_MEMORY = 1 << 20
 
 
 class Spill:
+    """The first megabyte stays in memory, so that a short log needs no file."""
+
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, buffering=0)  # noqa: SIM115
-        self._size = 0
-        weakref.finalize(self, self._file.close)
+        self._memory = io.BytesIO()
+        self._size = self._in_memory = 0
 
     def put(self, arrays: Sequence[NDArray]) -> int | None:
         """Where the arrays begin, end to end. None if that would take over half of the room."""
         offset, size = self._size, sum(array.nbytes for array in arrays)
         try:
-            if offset + size > _BYTES_IN_MEMORY:
-                if offset + 2 * size > shutil.disk_usage(tempfile.gettempdir()).free:
-                    return None
-                self._file.rollover()
-            self._file.seek(offset)
-            if sum(self._file.write(np.ascontiguousarray(array).data) for array in arrays) < size:
+            if offset + size <= _BYTES_IN_MEMORY:
+                self._in_memory += size
+            elif offset + 2 * size > shutil.disk_usage(tempfile.gettempdir()).free:
+                return None
+            file = self._opened_at(offset)
+            if sum(file.write(np.ascontiguousarray(array).data) for array in arrays) < size:
                 return None
         except OSError:
             return None
@@ -44,9 +47,19 @@ class Spill:
         return offset
 
     def fill(self, array: NDArray, offset: int) -> NDArray:
-        self._file.seek(offset)
-        self._file.readinto(array.data)
+        self._opened_at(offset).readinto(array.data)
         return array
+
+    def _opened_at(self, offset: int) -> io.BytesIO | io.FileIO:
+        file = self._memory if offset < self._in_memory else self._file
+        file.seek(offset)
+        return file
+
+    @cached_property
+    def _file(self) -> io.FileIO:
+        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (it lasts as long as the spill)
+        weakref.finalize(self, file.close)
+        return file
 
 
 @dataclass(frozen=True)
