@@ -8,6 +8,7 @@ demo: .venv/installed
 	$(BIN)/truetag demo
 
 test: .venv/installed-dev lint .venv/old-duckdb
+	$(BIN)/python -m compileall -q truetag flows pipeline estimator
 	TRUETAG_OLD_DUCKDB=$(CURDIR)/.venv/old-duckdb $(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-dev

@@ -132,7 +132,7 @@ def _update(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
     if (
         bears_out
         and not math.isnan(reported - expected)
-        and not _is_over(sensor, reported - expected)
+        and not _is_over(sensor, reported, expected)
     ):
         add_window(sensor, reported, expected, found.scatter[w, i])
         sensor.kind = found.kind[w, i] or sensor.kind
@@ -143,10 +143,12 @@ def _update(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
 
 
 @inlined
-def _is_over(sensor: Struct, error: float) -> bool:
-    """A detector that says "bias" from a slow mean goes on saying so after the bias has gone."""
+def _is_over(sensor: Struct, reported: float, expected: float) -> bool:
+    """A detector that judges by slow means goes on accusing for a while after a fault ends."""
+    if sensor.kind == Kind.STUCK:
+        return 0 < sensor.windows <= 2 * sensor.repeats and reported != sensor.reported
     is_offset = sensor.kind == Kind.BIAS or sensor.kind == Kind.DRIFT
-    return is_offset and 4 * abs(error) * sensor.windows < abs(sensor.errors)
+    return is_offset and 4 * abs(reported - expected) * sensor.windows < abs(sensor.errors)
 
 
 @inlined

@@ -15,7 +15,7 @@ def command(
     ],
     form: Annotated[
         Literal["duckdb", "parquet"] | None,
-        Option("--format", help="[default: duckdb for a PATH in .duckdb or .db, else parquet]"),
+        Option("--format", help="What to write. [default: duckdb for a PATH in .duckdb or .db]"),
     ] = None,
 ) -> None:
     """Write a consistent snapshot, which BI tools and notebooks can keep open."""

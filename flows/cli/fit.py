@@ -17,7 +17,7 @@ from pipeline.logs.options import ReadOptions
 
 _OWN_OPTIONS = (
     *("-o", "--output", "--sensors", "--inputs", "--exclude", "--tolerance", "--window"),
-    *("--max-attacked", "--sensitivity", "--period"),
+    *("--max-attacked", "--sensitivity", "--period", "--name"),
 )
 _OWN_SWITCHES = ("--shift", "--no-shift")
 
@@ -55,7 +55,7 @@ def command(
         Option(
             metavar="Q",
             help="The table `estimates` withstands this many liars. The verdicts "
-            "withstand any number. [default: 1]",
+            "do not depend on it. [default: 1]",
         ),
     ] = None,
     sensitivity: Annotated[
@@ -71,6 +71,10 @@ def command(
     ] = None,
     start: CleanFrom = None,
     end: CleanTo = None,
+    name: Annotated[
+        str | None,
+        Option(metavar="TEXT", help="The plant's name, in alerts. [default: the plant file's]"),
+    ] = None,
     hold: Hold = 0,
     *,
     options: ReadOptions,
@@ -88,7 +92,7 @@ def command(
     offered = tags_in_logs(logs, options)
     watched, trusted = choose_tags(offered, sensors, inputs or (), exclude or ())
     settings = FitSettings(
-        name=output.stem,
+        name=name or output.stem,
         sensors=watched,
         inputs=trusted,
         tolerance=parse_tolerances(watched, tolerance or ()),

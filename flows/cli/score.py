@@ -14,7 +14,9 @@ def command(
     truth: Annotated[
         Path, Argument(metavar="TRUTH.csv", help="Columns: id, start, end, falsified.")
     ],
-    output_format: Annotated[Literal["table", "json"], Option("--format")] = "table",
+    output_format: Annotated[
+        Literal["table", "json"], Option("--format", help="How to print it.")
+    ] = "table",
 ) -> None:
     """Compare a database's verdicts with the attacks that really happened."""
     from pipeline.trials.scores import score_database

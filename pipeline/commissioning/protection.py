@@ -45,7 +45,7 @@ def _alarms_to_expect(fit: Fit) -> str:
     text = f"about {spell_number(rate, 2)} a month"
     if rate * span_us < 1.5 * _MONTH_US:  # none was seen
         span = spell_duration(span_us)
-        text = f"{text} at most, which is the least that {span} of log can show"
+        text = f"none was seen, but {span} of log can only show that there are fewer than {text}"
     return (
         f"Alarms to expect with no fault: {text}. A lower --sensitivity is quieter, and a higher "
         "one names smaller lies."

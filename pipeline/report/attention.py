@@ -4,10 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 from duckdb import DuckDBPyConnection
 
-from estimator.forensics.angles import is_angle, on_dial
 from estimator.model.plant import Plant
 from pipeline.run.sentences import spell_finding
 from pipeline.store.actions import Action
@@ -67,10 +65,7 @@ def _by_verdict(db: DuckDBPyConnection, tags: Sequence[str]) -> list[Sensor]:
 def concerns(
     db: DuckDBPyConnection, sensors: Sequence[Sensor], actions: Sequence[Action], plant: Plant
 ) -> list[Concern]:
-    doubted = {
-        sensor.tag for sensor in sensors if sensor.state in ("accused", "missing", "shelved")
-    }
-    findings = {f.tag: _up_to_date(db, f, plant, doubted) for f in open_findings(db)}
+    findings = {finding.tag: finding for finding in open_findings(db)}
     shelvings = {tag: action for action in actions if action.until_us for tag in action.tags}
     # Those that went missing together, or were shelved together, are one concern.
     alike: dict[object, list[Sensor]] = defaultdict(list)
@@ -92,22 +87,6 @@ def headline(sensors: Sequence[Sensor], status: str | None) -> str:
     if count:
         return f"{count:,} of {counted(total, 'sensor')} need{'s' * (count == 1)} attention"
     return "No sensor needs attention" if status else "No window has been judged yet"
-
-
-def _up_to_date(
-    db: DuckDBPyConnection, finding: Finding, plant: Plant, doubted: set[str]
-) -> Finding:
-    """An old finding's own figures are seldom renewed, and its witnesses may have failed since."""
-    latest = db.execute(
-        """SELECT reported, expected FROM evidence WHERE tag = ? AND reported - expected IS NOT NULL
-            AND window_end = (SELECT max(window_end) FROM _store.windows)""",
-        [finding.tag],
-    ).fetchone()
-    reported, expected = latest or (finding.reported, finding.expected)
-    if expected is not None and finding.tag in plant.tags and is_angle(plant, finding.tag):
-        expected = float(on_dial(np.array(expected), signed=(reported or 0) < 0))
-    witnesses = [tag for tag in finding.witnesses if tag not in doubted]
-    return replace(finding, reported=reported, expected=expected, witnesses=witnesses)
 
 
 def _concern(group: Sequence[Sensor], finding: Finding | None, shelving: Action | None) -> Concern:

@@ -253,7 +253,7 @@ def _then(suspect: Suspect) -> str:
         return text
     witnesses = spell_names(suspect.witnesses[:_WITNESSES_TOLD] or ["the other tags"])
     if least is None or most is None:
-        return f"{text}; by {witnesses}, it was off by {spell_number(suspect.rms_error)} rms"
+        return f"{text}; judged by {witnesses}, it was off by {spell_number(suspect.rms_error)} rms"
     return f"{text}; {witnesses} implied {_spell_range(least, most)}"
 
 

@@ -53,7 +53,9 @@ def spell_finding(finding: Finding) -> str:
         return f"{text}; that is no longer an alarm, and it is watched on top of that shift"
     if finding.expected is None or finding.reported is None or finding.kind == "noise":
         return text
-    witnesses = spell_names(finding.witnesses[:_WITNESSES_TOLD] or ["the other tags"])
+    if not finding.witnesses:
+        return text
+    witnesses = spell_names(finding.witnesses[:_WITNESSES_TOLD])
     imply = f"{witnesses} {'implies' if len(finding.witnesses) == 1 else 'imply'}"
     reported, expected = _told_apart(finding.reported, finding.expected)
     reads = "" if finding.kind == "stuck" else f" where it reads {reported}"
@@ -79,7 +81,7 @@ def _symptom(finding: Finding) -> str:
         "bias": f"has read {size} too {side}",
         "drift": f"has drifted {size} too {side}",
         "noise": f"has been noisy, by {size} rms,",
-        "replay": "has been repeating earlier readings",
+        "replay": f"has strayed from its witnesses by {size} rms, as a replayed recording would,",
     }.get(finding.kind, f"has been off by a varying amount, {size} rms,")
 
 

@@ -1,6 +1,7 @@
 """Stored findings, as they are now or as they were at an alert."""
 
 from collections import defaultdict
+from collections.abc import Set
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -31,11 +32,22 @@ class Finding:
 
 
 def open_findings(db: DuckDBPyConnection) -> list[Finding]:
-    rows = db.execute("""
-        SELECT finding_id, tag, kind, f.state, epoch_us(started), size, reported, expected,
-            witnesses
-        FROM findings f JOIN sensors USING (tag) WHERE ended IS NULL ORDER BY finding_id""")
-    return _with_honest_witnesses([Finding(*row) for row in rows.fetchall()])
+    """With the readings of the last window, since an old finding's own are seldom renewed."""
+    if not db.execute("FROM findings WHERE ended IS NULL LIMIT 1").fetchall():
+        return []
+    rows = db.execute(f"""
+        WITH latest AS (
+            SELECT tag, reported, {EXPECTED_READING} AS expected
+            FROM evidence JOIN _store.protection USING (tag)
+            WHERE window_end = (SELECT max(window_end) FROM _store.windows)
+                AND bank_id = (SELECT bank_id FROM _store.position)
+                AND reported - expected IS NOT NULL)
+        SELECT finding_id, tag, kind, f.state, epoch_us(started), size,
+            coalesce(l.reported, f.reported), coalesce(l.expected, f.expected), witnesses
+        FROM findings f JOIN sensors USING (tag) LEFT JOIN latest l USING (tag)
+        WHERE ended IS NULL ORDER BY finding_id""").fetchall()
+    absent = db.execute("SELECT tag FROM sensors WHERE state IN ('missing', 'shelved')").fetchall()
+    return _with_honest_witnesses([Finding(*row) for row in rows], {tag for (tag,) in absent})
 
 
 def drifted_sensors(db: DuckDBPyConnection) -> dict[str, float]:
@@ -62,9 +74,11 @@ def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, li
     return defaultdict(list, {alert: _with_honest_witnesses(of) for alert, of in found.items()})
 
 
-def _with_honest_witnesses(findings: list[Finding]) -> list[Finding]:
-    """A sensor that is accused itself has no say in what another should read."""
-    accused = {finding.tag for finding in findings if finding.state == "open"}
+def _with_honest_witnesses(
+    findings: list[Finding], absent: Set[str] = frozenset()
+) -> list[Finding]:
+    """A sensor that is absent, or accused itself, has no say in what another should read."""
+    accused = absent | {finding.tag for finding in findings if finding.state == "open"}
     return [
         replace(finding, witnesses=[tag for tag in finding.witnesses if tag not in accused])
         for finding in findings

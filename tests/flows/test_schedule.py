@@ -82,7 +82,8 @@ def test_cron_on_a_named_server_is_paused_by_ctrl_c(site, launch, prefect_api):
     os.killpg(serve.pid, signal.SIGINT)
     eventually(lambda: "Incident 2" in serve.output or "Traceback" in serve.output)
     assert "Traceback" not in serve.output, "Ctrl-C reached the run"
-    waiting = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
+    ours = {"any_": [deployment_of(serve, prefect_api)["id"]]}  # other tests share the server
+    waiting = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}, "deployment_id": ours}}
     runs = eventually(lambda: prefect_api.post("flow_runs/filter", waiting))
     assert {run["expected_start_time"][11:16] for run in runs} == {"21:15"}
 

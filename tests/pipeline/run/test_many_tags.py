@@ -12,7 +12,7 @@ from estimator.design import design_bank
 from estimator.trials.simulation import simulate
 from pipeline.files.bank_file import write_bank
 from pipeline.store.tag_sets import packed, unpacked
-from tests.estimator.plants import random_plant
+from tests.estimator.plants import random_plant, run, story
 from tests.pipeline.replay.scene import tamper
 from tests.pipeline.run.site import PERIOD, TIME
 
@@ -28,7 +28,7 @@ def run_wide_plant(site, sensors, q):
     site.write("1", slice(0, 200))
     site.run()
     plant = replace(random_plant(0, p=sensors, q=q), period_us=PERIOD, window=20)
-    write_bank(design_bank(plant), site.folder / "wide.json")
+    write_bank(design_bank(plant, grouped=True), site.folder / "wide.json")
     values = simulate(plant, 400, seed=0).values
     values[-1, 100:200] += 100 * plant.noise[-1]
     values[plant.tags.index("y65"), 300:305] = np.nan
@@ -44,15 +44,21 @@ def test_the_seventieth_sensor_is_isolated_and_reported(site, truetag):
     assert site.rows("SELECT isolated, previous FROM alerts") == [(["y69"], []), ([], ["y69"])]
     assert site.rows("SELECT sensors FROM incidents") == [(["y69"],)]
     assert site.rows("SELECT missing FROM windows WHERE missing <> []") == [(["y65"],)]
-    assert site.rows(f"SELECT excluded FROM estimates WHERE epoch_us(time) = {TIME[350]}") == [
-        (["y69"],)
-    ]
+    [(excluded,)] = site.rows(f"SELECT excluded FROM estimates WHERE epoch_us(time) = {TIME[350]}")
+    assert "y69" in excluded
     assert truetag("replay", site.db, "--incident", 1, "-o", site.folder, "--no-prefect").code == 0
     [suspect] = json.loads((site.folder / "findings.json").read_text())["suspects"]
     assert suspect["tag"] == "y69"
     assert truetag("verify", site.db).code == 0
     tamper(site, "UPDATE _store.windows SET isolated_2 = 0 WHERE bank_id = 2")
     assert "but the logs give [y69]" in truetag("verify", site.db).err
+
+
+def test_the_exact_bank_isolates_its_last_sensor_too():
+    bank = design_bank(replace(random_plant(11, p=66), window=20))
+    values = simulate(bank.plant, 200, seed=0).values
+    values[-1, 100:] += 100 * bank.plant.noise[-1]
+    assert story(bank, run(bank, values)[1]) == [(5, "isolated", ["y65"])]
 
 
 def test_suspects_are_numbered_past_a_byte(site, truetag):
