@@ -6,24 +6,23 @@ from estimator.arrays import Flags
 from estimator.detectors.learned.settings import NOBODY, NOW, Settings
 from estimator.detectors.learned.signals import rebase
 from estimator.detectors.learned.state import Standing, State
-from estimator.kernel.compiler import compiled
+from estimator.kernel.compiler import compiled, inlined
 
 
 def accept(settings: Settings, state: State, sensors: Flags) -> None:
     """A sensor takes its level afresh. With every sensor, the relations are learnt afresh too."""
     tags = settings.inputs + np.flatnonzero(sensors)
     state.episodes["standing"][tags], state.episodes["fresh"][tags] = Standing.TRUSTED, False
-    for name in ("shift", "above", "below", "noisy", "run", "exposure", "pending_steps"):
+    for name in ("shift", "above", "below", "noisy", "run", "exposure", "crowded", "pending_steps"):
         state.tags[name][tags] = 0
     state.pending[tags] = 0
     if not sensors.all():
         state.tags["adopted"][tags] = 1
         return
     state.plant["since_accept"], state.plant["misfit"] = 1, settings.usual_misfit
-    for name in ("upset", "uneasy", "shaken"):
+    for name in ("upset", "unlearnt", "uneasy", "shaken"):
         state.plant[name] = 0
-    # A few hours show only a part of the new way of running.
-    state.tags["caution"][tags] = settings.rule.most_caution
+    state.plant["caution"] = settings.rule.caution
     state.tags["adopted"], state.fits["heard"] = 0, NOBODY
 
 
@@ -46,7 +45,7 @@ def adopt(settings: Settings, state: State) -> None:
         tag.adopted = (tag.adopted + (not cut_off)) % (settings.rule.adoption + 1)
 
 
-@compiled
+@inlined
 def is_reschooling(settings: Settings, state: State) -> bool:
     """Whether the whole plant was accepted so lately that nothing can be judged yet."""
     return 0 < state.plant[0].since_accept <= settings.rule.reschooling

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.detectors.learned.episodes import suspect
-from estimator.detectors.learned.evidence import examine
+from estimator.detectors.learned.residuals import examine
 from estimator.detectors.learned.settings import EVERYBODY, FAST, NOBODY, Settings
 from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
@@ -25,7 +25,7 @@ def screen(settings: Settings, state: State, work: Floats) -> None:
             if not tag.usable:
                 continue
             level = max(tag.above + fit.level, tag.below - fit.level) - 1
-            noise = tag.noisy + min(fit.noise, rule.strongest - 1) - 1
+            noise = tag.noisy + min(fit.noise, rule.strongest_noise) - 1
             shape = max(fit.jump, fit.stuck, fit.noise * (noise >= rule.suspicion * rule.noise_sum))
             if shape >= 1 or level >= rule.suspicion * rule.level_sum:
                 mine = (True, shape) if shape >= 1 else (False, fit.offset + abs(fit.level))

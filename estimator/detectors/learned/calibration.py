@@ -8,12 +8,20 @@ from estimator.arrays import Flags, Floats, Structs
 from estimator.detectors.learned.record import mean_before
 from estimator.detectors.learned.rehearsal import Fold, quantiles, rehearse
 from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import JUMP, LEVEL, NOISE, SHOCK, STUCK, TESTS, Settings
+from estimator.detectors.learned.settings import (
+    JUMP,
+    LEVEL,
+    NOISE,
+    REST,
+    SHOCK,
+    STUCK,
+    TESTS,
+    Settings,
+)
 from estimator.detectors.learned.state import Standing
 from estimator.detectors.learned.steps import Steps
 from estimator.kernel.compiler import entry_point
 
-DBG = {}
 NEVER = 1e30  # an alarm level that is never reached
 
 
@@ -35,16 +43,20 @@ class Margin(NamedTuple):
 
 # Tuned on the measured logs that docs/learned-tests.md lists.
 _MARGINS = {
-    LEVEL: Margin(1.2, 2.6, 0.25, 1.0),
-    JUMP: Margin(1.8, 8.0, 1.3, 4.0),
-    NOISE: Margin(1.3, 1.15, 0.6, 0.8),
-    STUCK: Margin(1.5, 1.0, 1.0, 4.0),
-    SHOCK: Margin(1.35, 1.0, 1.0, 3.3),
+    LEVEL: Margin(1.35, 2.6, 0.35, 1.0),
+    JUMP: Margin(1.7, 8.0, 1.2, 4.0),
+    NOISE: Margin(1.5, 1.15, 0.6, 0.8),
+    STUCK: Margin(1.9, 1.0, 1.0, 4.0),
+    REST: Margin(2.0, 1.0, 1.0, 12.0),
+    SHOCK: Margin(1.3, 1.0, 1.0, 3.3),
 }
-_SMALL_PLANT, _GROWTH = 20, 0.3  # each sensor more is a further chance of a false alarm
-_ALARMS_PER_STEP, _STRICTER = 8e-4, (1.2,)
-_LIGHT_TAILS, _TAIL_POWER = 4.0, 2.0  # 99.9th percentile over 90th; 2 for normal errors
+_WORST_SHOCK = 1.6  # a tag's worst innovation may be this many times its record
+_SMALL_PLANT, _GROWTH = 20, 0.25  # each sensor more is a further chance of a false alarm
+# The weight of a tail is the innovations' 99.9th percentile over their 90th: 2 for normal errors,
+# and 3 for exponential ones. Every measured plant had over 4.5.
+_EXPONENTIAL_TAIL, _HEAVY_TAIL = 3.0, 4.0
 _UPSET_MARGIN, _LEAST_UPSET = 1.3, 25.0  # over the clean log's misfit; in z² over all sensors
+_UNEASY = 0.35  # share of an upset's misfit at which a tidy plant names nobody
 _GROSS = 3.0  # times the typical limit, for a fault in the clean log
 
 
@@ -77,26 +89,18 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
 
     # A plant whose errors have heavy tails will outdo its clean log, and by far.
     (tail,) = quantiles(np.array(tails), 0.5)
-    untidiness = 1.0 if tail < _LIGHT_TAILS else (tail / 3) ** _TAIL_POWER
+    tidy = tail < _HEAVY_TAIL
     limits[:, :SHOCK] *= 1 + _GROWTH * np.log(max(sensors / _SMALL_PLANT, 1))
-    if untidiness > 1:
-        limits[:, SHOCK] = NEVER
-    steps = sum(len(fold.steps.number) for fold in folds)
-    for stricter in _STRICTER:
-        wider = limits * [stricter, 1, stricter, stricter, 1]
-        rehearsal = rehearse(settings._replace(limits=wider), folds)
-        if rehearsal.alarms <= max(_ALARMS_PER_STEP * steps, 2):
-            break
-    settings, misfit = (
-        settings._replace(limits=wider / sensitivity),
-        rehearsal.trace["misfit"][:, -1],
-    )
-    DBG.update(stricter=stricter, alarms=rehearsal.alarms, tail=tail)
-    usual, high = quantiles(misfit, 0.5, 0.98, default=1.0)
-    excess = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors)
+    limits[:, SHOCK] = limits[:, SHOCK] if tidy else NEVER
+    settings = settings._replace(limits=limits / sensitivity)
+
+    usual, high = quantiles(rehearse(settings, folds).trace["misfit"][:, -1], 0.5, 0.98)
+    room = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors) / sensitivity
+    room *= 1 if tidy else (tail / _EXPONENTIAL_TAIL) ** 2
     return settings._replace(
         usual_misfit=usual,
-        upset_misfit=usual + untidiness * excess / sensitivity,
+        uneasy_misfit=usual + room * (_UNEASY if tidy else 1),
+        upset_misfit=usual + room,
         baseline=state.tags["baseline"][:-1].copy(),
         last_step=int(state.plant["last_step"][0]),
     )
@@ -111,9 +115,10 @@ def _records(trace: Structs, rule: LearnedRule) -> tuple[dict[int, float], float
     records = {
         LEVEL: _lowest_quiet_limit(level, rule.strongest, rule.level_sum),
         JUMP: _largest_jumps(trace, rule),
-        NOISE: _lowest_quiet_limit(noise, rule.noise_cap, rule.noise_sum),
+        NOISE: _lowest_quiet_limit(noise, rule.strongest_noise, rule.noise_sum),
         STUCK: _longest_run(trace["exposure"]),
-        SHOCK: max(rare, worst / 1.6),
+        REST: quantiles(trace["rest"], 1)[0],
+        SHOCK: max(rare, worst / _WORST_SHOCK),
     }
     return records, rare / usual if usual > 0.3 else np.nan  # else it mostly stands still
 

@@ -12,7 +12,7 @@ from estimator.samples import Kind
 def suspect(state: State, i: int) -> None:
     episode = state.episodes[i]
     episode.standing, episode.kind, episode.rival = Standing.SUSPECT.value, Kind.NONE.value, NOBODY
-    episode.age = episode.named = episode.returned = episode.abrupt = episode.doubted_at = 0
+    episode.age = episode.named = episode.returned = episode.abrupt = 0
     episode.onset = min(state.tags[i].fine_at + 1, state.plant[0].last_step)
     episode.quiet = episode.jump = episode.leap = episode.weight = 0.0
     state.tags[i].usable = False
@@ -35,7 +35,7 @@ def follow(settings: Settings, state: State, i: int) -> None:
         if wrong:
             episode.quiet = max(episode.quiet - 2, 0.0)
         else:  # a stuck sensor is right now and then, by chance
-            episode.quiet += 0.25 if episode.kind == Kind.STUCK and tag.run else 1.0
+            episode.quiet += rule.stuck_quiet if episode.kind == Kind.STUCK and tag.run else 1.0
         if episode.kind == Kind.STUCK and tag.run:
             episode.onset = min(episode.onset, state.plant[0].last_step - tag.run + 1)
     elif tag.absent >= rule.absence:
@@ -107,10 +107,9 @@ def _release(settings: Settings, state: State, i: int) -> None:
         residual[signal] -= excess
     if episode.standing == Standing.ACCUSED:
         tag.settled, tag.unrest = 0, 1.0
+        # A fault is not learnt. An episode that merely faded was the process, and is.
         if episode.returned or episode.kind == Kind.STUCK or episode.noisy_share > rule.plain_noise:
             tag.pending_steps = 0.0
             state.pending[i].fill(0.0)
-        else:
-            tag.caution = min(tag.caution * (1 + rule.lesson), rule.most_caution)
     tag.above = tag.below = tag.noisy = 0.0
     episode.standing = Standing.TRUSTED.value

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.detectors.learned.settings import NOW, STUCK, Role, Settings
+from estimator.detectors.learned.settings import NOW, REST, STUCK, Settings
 from estimator.detectors.learned.state import State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
@@ -28,23 +28,23 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
     episode.variance = (1 - g) * (episode.variance + g * off * off)
     episode.noisy_share += g * ((fit.noise >= rule.release) - episode.noisy_share)
 
-    limit = settings.limits[i, STUCK]
-    flat = settings.role[i] <= Role.ANGLE and tag.run > 0 and tag.exposure >= limit
+    limit = settings.limits[i, REST if tag.resting else STUCK]
+    flat = tag.run > 0 and tag.exposure >= limit
     episode.flat_share += max(g, 1 / rule.slow) * (flat - episode.flat_share)
 
-    trend = episode.covariance / np.sqrt(episode.age_variance + 1)  # the line's rms about its mean
-    straying = np.sqrt(max(episode.variance - trend**2 - fit.spread**2, 0.0))
+    # The line's rms about its mean, positive if the error grows, and the rms about the line.
+    size = abs(episode.mean)
+    growth = np.sign(episode.mean) * episode.covariance / np.sqrt(episode.age_variance + 1)
+    straying = np.sqrt(max(episode.variance - growth**2 - fit.spread**2, 0.0))
     if tag.absurd:
         kind = Kind.OTHER
     elif flat or episode.flat_share > 0.5:
         kind = Kind.STUCK
     elif episode.noisy_share > 0.5:
         kind = Kind.NOISE
-    elif straying > 0.35 * abs(episode.mean) or trend * np.sign(episode.mean) < -0.25 * abs(
-        episode.mean
-    ):
+    elif max(straying, -growth) > rule.straying * size:
         kind = Kind.REPLAY
-    elif not episode.abrupt and trend * np.sign(episode.mean) > 0.08 * abs(episode.mean):
+    elif not episode.abrupt and growth > rule.growth * size:
         kind = Kind.DRIFT
     else:
         kind = Kind.BIAS

@@ -16,6 +16,7 @@ from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import SIGNALS, TESTS, Role, Settings
 from estimator.detectors.learned.structure import Structure, TagStructure, witness_table
 from estimator.detectors.learned.survey import (
+    is_floored,
     role_of,
     shutdowns,
     tolerance_and_precision,
@@ -168,6 +169,9 @@ def _uncalibrated(
         tolerance=tolerance,
         precision=precision,
         rests=np.column_stack([known.min(axis=0).filled(0), known.max(axis=0).filled(0)]),
+        floored=np.array(
+            [is_floored(*tag) for tag in zip(readings.T, role, tolerance, strict=True)], np.int64
+        ),
         regulated=np.ones(count, np.int64),
         pace=np.ones(count),
         wander=np.zeros(count),
@@ -177,6 +181,7 @@ def _uncalibrated(
         baseline=np.zeros(count),
         last_step=0,
         usual_misfit=1.0,
+        uneasy_misfit=NEVER,
         upset_misfit=NEVER,
         frozen_after=max(_FEWEST_FROZEN_STEPS, 2 * max(runs[:-1], default=0)),
     )

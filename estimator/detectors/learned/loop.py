@@ -7,8 +7,9 @@ from estimator.detectors.interface import Assessment
 from estimator.detectors.learned.acceptance import adopt, is_reschooling
 from estimator.detectors.learned.blame import review, screen
 from estimator.detectors.learned.episodes import follow
-from estimator.detectors.learned.evidence import accumulate, examine
+from estimator.detectors.learned.evidence import accumulate
 from estimator.detectors.learned.regression import relearn
+from estimator.detectors.learned.residuals import examine
 from estimator.detectors.learned.settings import NOBODY, NOW, Settings
 from estimator.detectors.learned.signals import note_repeats, remember, take_readings
 from estimator.detectors.learned.state import Standing, State
@@ -24,7 +25,7 @@ TRACE = np.dtype([
     ("spread", "<f4"), ("level_unit", "<f4"), ("allowed", "<f4"), ("allowed_jump", "<f4"),
     ("innovation", "<f4"),  # NaN until the tag has settled
     ("innovation_spread", "<f4"), ("innovation_unit", "<f4"), ("zigzag", "<f4"),
-    ("exposure", "<f4"), ("misfit", "<f4"), ("shock", "<f4"), ("standing", "<i4"),
+    ("exposure", "<f4"), ("rest", "<f4"), ("misfit", "<f4"), ("standing", "<i4"),
 ])  # fmt: skip
 
 
@@ -81,10 +82,11 @@ def _note(settings: Settings, state: State, notes: Structs) -> None:
         note.expected = tag.expected
         note.spread, note.level_unit, note.allowed = fit.spread, fit.level_unit, fit.allowed
         note.innovation_spread, note.innovation_unit = fit.innovation_spread, fit.innovation_unit
-        note.misfit, note.shock = state.plant[0].misfit, state.plant[0].shock
+        note.misfit = state.plant[0].misfit
         note.allowed_jump = fit.allowed_jump
         note.standing = state.episodes[i].standing
         if tag.present:
             note.residual, note.exposure = residual, 0.0 if tag.resting else tag.exposure
+            note.rest = tag.exposure if tag.resting else 0.0
             if tag.settled >= settings.rule.settling:
                 note.innovation, note.zigzag = fit.innovation, fit.zigzag

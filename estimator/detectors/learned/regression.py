@@ -37,7 +37,8 @@ def solve(settings: Settings, state: State, row: int, work: Floats) -> None:
                     for c in range(len(target)):
                         target[c] -= factor * source[c]
     fit.innovation_spread = np.sqrt(work[n - 1, n - 1])
-    fit.weakness = 1 + rule.weakness * (fit.fast_spread / unaided) ** 4
+    fit.unexplained = (fit.fast_spread / unaided) ** 2
+    fit.weakness = 1 + rule.weakness * fit.unexplained**2
 
     carry, weights = state.carry[row], state.weights[row]
     for a in range(LAST, -1, -1):
@@ -129,7 +130,7 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
             at += n - a
         tag.pending_steps += weight
 
-        unremarkable = abs(fit.slow) < rule.outlier / 2 * fit.slow_spread
+        unremarkable = abs(fit.slow) < rule.ordinary * fit.slow_spread
         if tag.usable and tag.pending_steps >= quarantine * (1 if unremarkable else 2):
             running, steps = state.covariance[i], tag.pending_steps
             for at in range(len(running)):

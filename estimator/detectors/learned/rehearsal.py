@@ -46,7 +46,7 @@ def rehearse(settings: Settings, folds: list[Fold]) -> Rehearsal:
     return Rehearsal(np.concatenate(traces), alarms, state)
 
 
-def quantiles(values: Floats, *shares: float, default: float = 0.0) -> list[float]:
-    """Of the values that are not NaN."""
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """Of the values that are not NaN, or zeros if there are none."""
     known = values[~np.isnan(values)]
-    return np.quantile(known, shares).tolist() if len(known) else [default] * len(shares)
+    return np.quantile(known, shares).tolist() if len(known) else [0.0] * len(shares)

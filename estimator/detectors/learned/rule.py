@@ -6,76 +6,88 @@ from typing import NamedTuple
 class LearnedRule(NamedTuple):
     """Times are in steps. Evidence is a statistic divided by its alarm level.
 
-    "Tuned" marks a value chosen on the measured logs that docs/learned-tests.md lists.
+    "Tuned" marks a value chosen on the logs that docs/learned-tests.md lists. The others are
+    round numbers, chosen for the reason given.
     """
 
     # Signals
-    fast: float = 4.0  # time constant of the fast mean; with the slow one, it spans common lags
+    fast: float = 4.0  # time constants of two means, which between them span the common lags
     slow: float = 16.0
     baseline: float = 400.0  # time constant with which a tag's level is followed; tuned
     wild: float = 30.0  # deviations at which a reading is cut off, so that it poisons nothing
     absurd: float = 1000.0  # deviations that no upset reaches
-    plain_noise: float = 0.9
-    naming: float = 0.35
-    unease: float = 100.0
-    gain_noise: float = 0.2
-    nearer: float = 0.7
-    steady: float = 0.7
-    noise_cap: float = 2.0
-    absence: int = 10
-    adoption: int = 32
-    reschooling: int = 240
-    away: float = 0.5
-    rest_band: float = 0.25
     settling: int = 3  # readings in a row before a difference between them means anything
     warmup: int = 12  # steps before `clear` is said: a plain lie has been named by then
+    nearer: float = 0.7  # after a long gap, the last baselines must be this much nearer to be kept
 
     # Relearning the regressions
     relearning: float = 1000.0  # time constant of the running covariance; tuned
     fitted_share: float = 0.25  # of the covariance, which stays as fitted; tuned
     quarantine: int = 250  # steps held back before they are learnt, in case they prove a lie
-    learn_every: int = 3  # for speed; neighbouring steps say much the same
-    outlier: float = 3.0  # standard deviations beyond which a step counts for less
+    ordinary: float = 1.5  # standard deviations of slow residual that prolong the quarantine
+    learn_every: int = 3  # for speed: neighbouring steps say much the same
+    outlier: float = 8.0  # standard deviations beyond which a step counts for less; tuned
     noise_floor: float = 0.2  # share of its precision that each tag is taken to have as noise
 
     # Widening the alarm levels
     unrest_share: float = 0.6  # of a residual's variance that follows its witnesses' unrest; tuned
-    weakness: float = 3.0  # further widening for a tag that its witnesses do not explain; tuned
+    unrest_scale: float = 1.5  # makes the usual unrest about 1, with the tails that plants have
+    weakness: float = 2.5  # further widening for a tag that its witnesses do not explain; tuned
     doubt: float = 4.0  # standard deviations allowed for a stale baseline or a cold start
     staling: float = 1000.0  # steps without learning in which a baseline goes stale
-    lesson: float = 0.2  # widening after an alarm that faded as a process does; tuned
-    most_caution: float = 3.0  # the limit of all such lessons
-    forgetting: float = 1500.0  # time constant with which they are forgotten; tuned
 
-    # The tests
+    # The tests of a sensor
     strongest: float = 3.0  # the most evidence that one step can give, so a spike is no alarm
     level_sum: float = 14.0  # cumulative sum of evidence that accuses; tuned
-    noise_sum: float = 24.0  # the same for noise; tuned
-    noise_time: float = 3.0
+    strongest_noise: float = 2.0  # the same two for noise; tuned
+    noise_sum: float = 20.0
+    noise_time: float = 3.0  # time constant of the mean zigzag; tuned
     noise_tolerances: float = 1.25  # the least noise that matters, in tolerances; tuned
+    gain_error: float = 0.2  # share of the expected zigzag that a gain may be out by; tuned
     jump_tolerances: float = 2.0  # the least jump that matters; tuned
     abruptness: float = 4.0  # a jump is this many times the innovations before it
     jump_time: int = 12  # for which a jump must stay, within half its size; tuned
     jump_fades: float = 0.3  # share of its size at which an accused jump has gone; tuned
     idle: float = 0.3  # what a repeated reading counts for while the witnesses stand still
+    rest_band: float = 0.25  # tolerances from the end of its range within which a tag may rest
+    rest_error: float = 3.0  # tolerances by which it is then expected elsewhere, to be doubted
+    rest_relief: float = 0.1  # exposure that any other step at rest takes away
 
-    # Blame and release
+    # Blame
     suspicion: float = 0.2  # share of an accusing sum at which a tag stops being a witness
     alibi: float = 0.7  # a witness is a rival if the evidence falls below this without it
     margin: float = 0.15  # lead in squared evidence that decides between rivals
-    crowd: float = 0.6  # share of a tag's witnesses under suspicion at which nobody is named
+    liars: int = 3  # related sensors that may lie at once; more at once is the process
+
+    # Release
     release: float = 0.85  # evidence below which a step is quiet; tuned
     patience: float = 6.0  # quiet steps that release; tuned
     patience_per_step: float = 0.04  # more for an old fault, so that it is one alarm and not many
     most_patience: float = 100.0
     jump_patience: float = 25.0  # more for a sensor that jumped and has not jumped back; tuned
+    stuck_quiet: float = 0.25  # what a quiet step counts for while a stuck reading stays the same
+    absence: int = 10  # missing readings that release
+
+    # Kinds. These only choose a word, but for the last two.
     memory: float = 128.0  # time constant of the line fitted to an episode's residual
+    straying: float = 0.35  # a replay's rms about that line, over its mean; tuned
+    growth: float = 0.08  # a drift's rms along that line, over its mean; tuned
+    plain_noise: float = 0.9  # share of noisy steps at which nothing is learnt from an episode
+    steady: float = 0.7  # a shifted offset's rms about its mean, over the alarm level
 
     # Upsets
     misfit_cap: float = 25.0  # five standard deviations, so that one tag is no upset
-    liars: int = 3  # suspects, or one tag in twenty, that do not count towards an upset
+    jitter: float = 3.0  # standard deviations by which a regulated tag may leave its set point
+    suspects_per_tag: float = 0.05  # in a large plant, these do not count towards an upset
     upset_release: float = 0.7  # share of the excess misfit at which an upset ends
     upset_learning: float = 0.25  # the pace of learning in an upset that will not end
-    shock_hold: float = 16.0  # steps for which a shock is an alarm
-    shock_release: float = 0.8  # share of the shock level that prolongs it
+    unease: float = 100.0  # steps for which a sign of an upset keeps sensors from being named
     established: int = 300  # steps after which a stuck sensor stays named through an upset
+    shock_hold: float = 20.0  # steps for which a shock is an alarm; tuned
+    shock_release: float = 0.75  # share of the shock level that prolongs it; tuned
+
+    # Acceptance
+    adoption: int = 32  # readings over which an accepted sensor's level is taken afresh
+    reschooling: int = 240  # steps in which an accepted plant is only learnt, and not judged
+    caution: float = 3.0  # widens its alarm levels at first: it has shown only a part of itself
+    forgetting: float = 1000.0  # time constant with which that wears off

@@ -14,8 +14,8 @@ SLOW, FAST, LAST, NOW = range(4)
 SIGNALS = 4
 
 # The columns of Settings.limits.
-LEVEL, JUMP, NOISE, STUCK, SHOCK = range(5)
-TESTS = 5
+LEVEL, JUMP, NOISE, STUCK, REST, SHOCK = range(6)
+TESTS = 6
 
 NOBODY, EVERYBODY = -1, -2
 MOST_WITNESSES = 16
@@ -44,6 +44,7 @@ class Settings(NamedTuple):
     tolerance: Floats  # in the tag's units: no sensor is named for a smaller error
     precision: Floats  # in the tag's units: the tests of the whole plant ignore a smaller one
     rests: Floats  # (tags, 2) its lowest and highest readings, where it may stay for any time
+    floored: Ints  # 1 if its readings pile up at zero and go no lower, as a flow's do
     regulated: Ints  # 1 if it only jittered about one value, so a lasting move proves nothing
     pace: Floats  # the rms change of its fast mean in one step, in deviations
     wander: Floats  # rms error of its baseline after a long time unseen, in deviations
@@ -53,6 +54,7 @@ class Settings(NamedTuple):
     baseline: Floats  # at the end of the clean log, in deviations
     last_step: int  # of the clean log
     usual_misfit: float
+    uneasy_misfit: float  # above which nobody is newly named
     upset_misfit: float
     frozen_after: int  # steps in which every sensor repeats its reading
 

@@ -46,6 +46,7 @@ def take_readings(settings: Settings, state: State, number: int, readings: Float
         _cross_gap(settings, state, missed, readings)
     plant.last_step = number
     plant.steps += 1
+    plant.caution += (1 - plant.caution) / rule.forgetting
     plant.since_accept += plant.since_accept > 0
 
     for i in range(count):
@@ -116,7 +117,6 @@ def remember(settings: Settings, state: State, pace: float) -> None:
         if tag.usable:
             change = gain * now
             tag.stale += gain * (TINY - tag.stale)
-            tag.caution += (1 - tag.caution) / rule.forgetting
             shift = tag.shift + gain * residual
             fading = abs(shift) * settings.scale[i] < settings.tolerance[i] / 2
             tag.shift = 0.0 if tag.shift == 0 or fading else shift

@@ -24,9 +24,10 @@ PLANT = np.dtype([
     ("is_open", _WHOLE),
     ("repeats", _WHOLE),  # steps in a row in which every sensor repeated its reading
     ("since_accept", _WHOLE),  # steps since the whole plant was accepted anew; 0 if never
-    ("upset", _WHOLE),  # for how long; 0 if it is not
+    ("upset", _WHOLE),
+    ("unlearnt", _WHOLE),  # steps in a row that were upset or shaken
     ("misfit", _REAL),
-    ("shock", _REAL),  # at this step; 1 is the alarm level
+    ("caution", _REAL),  # 1 or more: widens the alarm levels after the plant was accepted anew
     ("shaken", _REAL),  # steps for which the latest shock is still an alarm
     ("uneasy", _REAL),  # steps for which nobody is newly named, after a sign of an upset
     ("cold", _REAL),  # 1 when the recent past is unknown, and then falling to 0
@@ -49,7 +50,7 @@ TAG = np.dtype([
     ("baseline", _REAL),
     ("stale", _REAL),  # 0 to 1: how much of its wander the baseline may have missed
     ("shift", _REAL),  # an offset that is no longer an alarm; part of the baseline
-    ("caution", _REAL),  # 1 or more: widens its alarm levels
+    ("crowded", _REAL),  # steps for which it is not named, since its witnesses went wrong too
     ("unrest", _REAL),  # its recent innovations against the usual ones
     ("pending_steps", _REAL),  # the weight of State.pending
     ("above", _REAL), ("below", _REAL), ("noisy", _REAL),  # the cumulative sums
@@ -72,7 +73,7 @@ FIT = np.dtype([
     ("slow", _REAL), ("fast", _REAL), ("innovation", _REAL),  # the residual's bands
     ("slow_spread", _REAL), ("fast_spread", _REAL),  # their usual standard deviations
     ("innovation_spread", _REAL), ("spread", _REAL),  # and that of the residual itself
-    ("weakness", _REAL),  # widening for the share that the witnesses leave unexplained
+    ("unexplained", _REAL), ("weakness", _REAL),  # share of its variance, and widening for that
     ("level_unit", _REAL), ("innovation_unit", _REAL),  # the spreads as things are now
     ("allowed", _REAL), ("allowed_jump", _REAL),  # the alarm levels
     ("level", _REAL), ("jump", _REAL), ("noise", _REAL), ("stuck", _REAL),  # the evidence
@@ -87,7 +88,6 @@ EPISODE = np.dtype([
     ("rival", _WHOLE),  # a witness that may be the liar instead
     ("fresh", _WHOLE),  # accused within the open window
     ("named", _WHOLE),  # its age when it was last isolated
-    ("doubted_at", _WHOLE),  # its age when a regulated witness was last under suspicion too
     ("quiet", _REAL),  # steps that speak for its release
     ("jump", _REAL),  # the size of a jump that has stayed so far, or 0
     ("before", _REAL), ("jump_age", _WHOLE),  # the residual before that jump, and its age
@@ -145,7 +145,7 @@ def initial_state(settings: Settings) -> State:
     state.plant["misfit"], state.plant["cold"] = settings.usual_misfit, 1
     state.plant["last_step"], state.tags["baseline"][:count] = settings.last_step, settings.baseline
     state.gathering["previous"] = np.nan
-    state.tags["caution"] = state.tags["unrest"] = 1
+    state.plant["caution"] = state.tags["unrest"] = 1
     state.tags["lowest"][:count], state.tags["highest"][:count] = settings.rests.T
     state.tags["stale"] = 0.5
     state.tags["usable"][count] = True

@@ -10,6 +10,7 @@ _FEWEST_READINGS = 20  # to tell a counter or an angle from chance
 _MOST_LEVELS_OF_A_SWITCH = 5
 _WILD_RANGES = 10  # this many ranges outside the central readings is no reading
 _SENTINEL_RANGES = 3  # and this many, for one value that is repeated exactly
+_PILE = 0.03
 _OPERATING_RANGES = 3
 _SHARE_OF_RANGE, _SHARE_OF_DEVIATION = 0.01, 0.2
 # A later export may keep only two decimals or three digits, whichever is finer.
@@ -60,6 +61,14 @@ def role_of(values: Floats) -> Role:
     if on_circle and np.ptp(levels) > 335 and across > max(halfway, 1):
         return Role.ANGLE
     return Role.ANALOGUE
+
+
+def is_floored(values: Floats, role: Role, tolerance: float) -> bool:
+    """Whether the readings pile up at zero and go no lower, as a flow's or a concentration's do."""
+    readings = values[np.isfinite(values)]
+    if role != Role.ANALOGUE or len(readings) == 0:
+        return False
+    return bool(readings.min() > -tolerance / 2 and np.mean(readings < tolerance) > _PILE)
 
 
 def in_operation(values: Floats) -> Flags:
