@@ -46,8 +46,8 @@ _MARGINS = {
     LEVEL: Margin(1.35, 2.6, 0.35, 1.0),
     JUMP: Margin(1.7, 8.0, 1.2, 4.0),
     NOISE: Margin(1.5, 1.15, 0.6, 0.8),
-    STUCK: Margin(1.9, 1.0, 1.0, 4.0),
-    REST: Margin(2.0, 1.0, 1.0, 12.0),
+    STUCK: Margin(1.8, 1.0, 1.0, 4.0),
+    REST: Margin(1.5, 1.0, 1.0, 12.0),
     SHOCK: Margin(1.3, 1.0, 1.0, 3.3),
 }
 _WORST_SHOCK = 1.6  # a tag's worst innovation may be this many times its record

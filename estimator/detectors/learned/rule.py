@@ -46,11 +46,11 @@ class LearnedRule(NamedTuple):
     gain_error: float = 0.2  # share of the expected zigzag that a gain may be out by; tuned
     jump_tolerances: float = 2.0  # the least jump that matters; tuned
     abruptness: float = 4.0  # a jump is this many times the innovations before it
-    jump_time: int = 12  # for which a jump must stay, within half its size; tuned
+    jump_time: int = 10  # for which a jump must stay, within half its size; tuned
     jump_fades: float = 0.3  # share of its size at which an accused jump has gone; tuned
     idle: float = 0.3  # what a repeated reading counts for while the witnesses stand still
     rest_band: float = 0.25  # tolerances from the end of its range within which a tag may rest
-    rest_error: float = 3.0  # tolerances by which it is then expected elsewhere, to be doubted
+    rest_error: float = 2.0  # tolerances by which it is then expected elsewhere, to be doubted
     rest_relief: float = 0.1  # exposure that any other step at rest takes away
 
     # Blame
@@ -64,7 +64,7 @@ class LearnedRule(NamedTuple):
     patience: float = 6.0  # quiet steps that release; tuned
     patience_per_step: float = 0.04  # more for an old fault, so that it is one alarm and not many
     most_patience: float = 100.0
-    jump_patience: float = 25.0  # more for a sensor that jumped and has not jumped back; tuned
+    jump_patience: float = 40.0  # more for a sensor that jumped and has not jumped back; tuned
     stuck_quiet: float = 0.25  # what a quiet step counts for while a stuck reading stays the same
     absence: int = 10  # missing readings that release
 
