@@ -13,7 +13,19 @@ def accept(settings: Settings, state: State, sensors: Flags) -> None:
     """A sensor takes its level afresh. With every sensor, the relations are learnt afresh too."""
     tags = settings.inputs + np.flatnonzero(sensors)
     state.episodes["standing"][tags], state.episodes["fresh"][tags] = Standing.TRUSTED, False
-    for name in ("shift", "above", "below", "noisy", "run", "exposure", "crowded", "pending_steps"):
+    state.episodes["probation"][tags] = 0
+    for name in (
+        "shift",
+        "regained",
+        "above",
+        "below",
+        "astray",
+        "noisy",
+        "run",
+        "exposure",
+        "crowded",
+        "pending_steps",
+    ):
         state.tags[name][tags] = 0
     state.pending[tags] = 0
     if not sensors.all():
@@ -40,7 +52,7 @@ def adopt(settings: Settings, state: State) -> None:
         rebase(state, i, state.residual[i, NOW] / tag.adopted)
         for signal in range(NOW):
             state.signals[i, signal] -= state.residual[i, signal]
-        tag.above = tag.below = tag.noisy = 0.0
+        tag.above = tag.below = tag.astray = tag.noisy = 0.0
         tag.settled, tag.stale = 0, 1.0
         tag.adopted = (tag.adopted + (not cut_off)) % (settings.rule.adoption + 1)
 

@@ -15,7 +15,7 @@ from estimator.samples import Kind
 def screen(settings: Settings, state: State, work: Floats) -> None:
     """Stop hearing the most suspicious sensor, examine the others again, and repeat.
 
-    A fault in the shape of a tag's own readings comes first, since no witness can cause it.
+    A fault in the shape of a tag's own readings comes first, since a witness can hardly cause it.
     """
     rule, count = settings.rule, len(settings.role)
     while True:
@@ -25,17 +25,22 @@ def screen(settings: Settings, state: State, work: Floats) -> None:
             if not tag.usable:
                 continue
             level = max(tag.above + fit.level, tag.below - fit.level) - 1
+            astray = tag.astray >= rule.suspicion * rule.astray_sum
             noise = tag.noisy + min(fit.noise, rule.strongest_noise) - 1
             shape = max(fit.jump, fit.stuck, fit.noise * (noise >= rule.suspicion * rule.noise_sum))
-            if shape >= 1 or level >= rule.suspicion * rule.level_sum:
+            if shape >= 1 or astray or level >= rule.suspicion * rule.level_sum:
                 mine = (True, shape) if shape >= 1 else (False, fit.offset + abs(fit.level))
                 if mine > rank:
                     worst, rank = i, mine
         if worst == NOBODY:
             return
-        if not rank[0]:
+        if state.fits[worst].stuck < 1:
+            # An honest tag seems to jump, too, when it moves and a witness fails to follow.
             rival, lead = _cross_examine(settings, state, worst, work)
-            worst = rival if lead < 0 else worst
+            other = state.tags[rival]
+            known = other.run > 1 or other.above + other.below + other.astray > 0
+            if lead < 0 and (not rank[0] or (known and lead < -rule.margin)):
+                worst = rival
         suspect(state, worst)
         examine(settings, state, 0, count, True, work)
 
@@ -54,7 +59,7 @@ def review(settings: Settings, state: State, i: int, work: Floats) -> None:
         if lead < -clear:
             suspect(state, rival)
             episode.standing, episode.fresh = Standing.SUSPECT.value, False
-            state.tags[i].above = state.tags[i].below = 0.0
+            state.tags[i].above = state.tags[i].below = state.tags[i].astray = 0.0
 
 
 @compiled

@@ -48,15 +48,17 @@ _MARGINS = {
     NOISE: Margin(1.5, 1.15, 0.6, 0.8),
     STUCK: Margin(1.8, 1.0, 1.0, 4.0),
     REST: Margin(1.5, 1.0, 1.0, 12.0),
-    SHOCK: Margin(1.3, 1.0, 1.0, 3.3),
+    SHOCK: Margin(1.45, 1.0, 1.0, 4.5),
 }
-_WORST_SHOCK = 1.6  # a tag's worst innovation may be this many times its record
+_WORST_SHOCK = 2.5  # a tag's worst innovation may be this many times its record
 _SMALL_PLANT, _GROWTH = 20, 0.25  # each sensor more is a further chance of a false alarm
 # The weight of a tail is the innovations' 99.9th percentile over their 90th: 2 for normal errors,
 # and 3 for exponential ones. Every measured plant had over 4.5.
 _EXPONENTIAL_TAIL, _HEAVY_TAIL = 3.0, 4.0
-_UPSET_MARGIN, _LEAST_UPSET = 1.3, 25.0  # over the clean log's misfit; in z² over all sensors
-_UNEASY = 0.35  # share of an upset's misfit at which a tidy plant names nobody
+# Excess misfit: the largest of a factor times the clean log's, a sum of z² over the sensors, and
+# a least value. A tidy plant that is uneasy names nobody.
+_UNEASY, _UPSET = (0.55, 13.0, 0.15), (3.0, 25.0, 0.4)
+_STEADY = 0.28
 _GROSS = 3.0  # times the typical limit, for a fault in the clean log
 
 
@@ -80,27 +82,33 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
     """The settings, which had no alarm levels, with them."""
     rule, sensors = settings.rule, len(settings.role) - settings.inputs
     trace, _, state = rehearse(settings, folds)
-    limits, tails = settings.limits.copy(), []
+    limits, tails, wanders = settings.limits.copy(), [], []
     for i in range(settings.inputs, len(limits)):
         records, tail = _records(trace[:, i].copy(), rule)
         limits[i] = [_MARGINS[test].limit(records[test]) for test in range(TESTS)]
         tails.append(tail)
+        wanders.append(settings.wander[i] / quantiles(trace["level_unit"][:, i], 0.5)[0])
     del trace
 
     # A plant whose errors have heavy tails will outdo its clean log, and by far.
     (tail,) = quantiles(np.array(tails), 0.5)
-    tidy = tail < _HEAVY_TAIL
+    tidy = tail < _HEAVY_TAIL and np.median(wanders) < _STEADY
     limits[:, :SHOCK] *= 1 + _GROWTH * np.log(max(sensors / _SMALL_PLANT, 1))
     limits[:, SHOCK] = limits[:, SHOCK] if tidy else NEVER
     settings = settings._replace(limits=limits / sensitivity)
 
     usual, high = quantiles(rehearse(settings, folds).trace["misfit"][:, -1], 0.5, 0.98)
-    room = max(_UPSET_MARGIN * (high - usual), _LEAST_UPSET / sensors) / sensitivity
-    room *= 1 if tidy else (tail / _EXPONENTIAL_TAIL) ** 2
+    uneasy, upset = (
+        max(factor * (high - usual), total / sensors, least) / sensitivity
+        for factor, total, least in (_UNEASY, _UPSET)
+    )
+    if not tidy:
+        uneasy = upset = upset * max(tail, _HEAVY_TAIL) / _EXPONENTIAL_TAIL
     return settings._replace(
+        tidy=int(tidy),
         usual_misfit=usual,
-        uneasy_misfit=usual + room * (_UNEASY if tidy else 1),
-        upset_misfit=usual + room,
+        uneasy_misfit=usual + uneasy,
+        upset_misfit=usual + upset,
         baseline=state.tags["baseline"][:-1].copy(),
         last_step=int(state.plant["last_step"][0]),
     )

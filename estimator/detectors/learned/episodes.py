@@ -1,20 +1,27 @@
 """A sensor's way from trusted to suspect to accused, and back: all of its hysteresis."""
 
-from estimator.detectors.learned.kinds import classify, is_steady
+from estimator.detectors.learned.kinds import classify, is_steady, still_follows, was_a_fault
+from estimator.detectors.learned.regression import learn_pending
 from estimator.detectors.learned.settings import FAST, JUMP, NOBODY, NOW, SLOW, Settings
 from estimator.detectors.learned.signals import rebase
 from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
 
+_NEVER_SHIFTED = Kind.STUCK.value, Kind.NOISE.value, Kind.OTHER.value
+
 
 @compiled
 def suspect(state: State, i: int) -> None:
+    """Open an episode, or resume one that has only just ended: a fault may come and go."""
     episode = state.episodes[i]
     episode.standing, episode.kind, episode.rival = Standing.SUSPECT.value, Kind.NONE.value, NOBODY
-    episode.age = episode.named = episode.returned = episode.abrupt = 0
+    if not episode.probation:
+        episode.age = episode.named = episode.relapses = 0
+        episode.weight = 0.0
     episode.onset = min(state.tags[i].fine_at + 1, state.plant[0].last_step)
-    episode.quiet = episode.jump = episode.leap = episode.weight = 0.0
+    episode.returned = episode.abrupt = 0
+    episode.quiet = episode.jump = episode.leap = 0.0
     state.tags[i].usable = False
 
 
@@ -34,30 +41,34 @@ def follow(settings: Settings, state: State, i: int) -> None:
         classify(settings, state, i, wrong)
         if wrong:
             episode.quiet = max(episode.quiet - 2, 0.0)
+            if episode.age > episode.returned + rule.slow:
+                episode.returned = 0
         else:  # a stuck sensor is right now and then, by chance
             episode.quiet += rule.stuck_quiet if episode.kind == Kind.STUCK and tag.run else 1.0
         if episode.kind == Kind.STUCK and tag.run:
             episode.onset = min(episode.onset, state.plant[0].last_step - tag.run + 1)
     elif tag.absent >= rule.absence:
-        episode.returned = True
         _release(settings, state, i)
 
     if episode.standing == Standing.SUSPECT:
-        sums = max(max(tag.above, tag.below) / rule.level_sum, tag.noisy / rule.noise_sum)
+        sums = max(tag.above, tag.below) / rule.level_sum
+        sums = max(sums, tag.astray / rule.astray_sum, tag.noisy / rule.noise_sum)
         stayed = episode.jump != 0 and episode.jump_age >= rule.jump_time
         wild = episode.kind == Kind.OTHER
-        if sums >= 1 or stayed or wild or (fit.stuck >= 1 and episode.age >= rule.settling):
+        if sums >= 1 or stayed or wild or fit.stuck >= 1:
             episode.standing, episode.fresh = Standing.ACCUSED.value, True
+            episode.relapses += episode.probation > 0
             episode.leap, episode.abrupt = episode.jump, episode.jump != 0
         elif sums == 0 and episode.jump == 0 and fit.stuck < 1:
             _release(settings, state, i)
     if episode.standing == Standing.ACCUSED:
-        patience = min(rule.patience + rule.patience_per_step * episode.age, rule.most_patience)
-        undone = abs(episode.mean + tag.shift) < abs(tag.shift) / 2
-        if (undone or 0 < settings.shift_after <= episode.named) and is_steady(settings, state, i):
-            _shift(state, i, undone)
+        patience = rule.patience_per_step * episode.age + rule.relapse_patience * episode.relapses
+        patience = min(rule.patience + patience, rule.most_patience)
+        patience += rule.jump_patience * (episode.leap != 0)
+        if _shift(settings, state, i):
             _release(settings, state, i)
-        elif episode.quiet >= patience + rule.jump_patience * (episode.leap != 0):
+            episode.probation = 0
+        elif episode.quiet >= patience:
             _release(settings, state, i)
 
 
@@ -83,22 +94,35 @@ def _follow_jump(settings: Settings, state: State, i: int) -> None:
         )
         if homewards or (episode.leap != 0 and size > abs(episode.leap) / 2):
             episode.jump = episode.leap = 0.0
-            episode.returned = True
+            episode.returned = episode.age
 
 
 @compiled
-def _shift(state: State, i: int, undone: bool) -> None:
-    """Take the episode's offset into the baseline. It may be the end of an earlier shift."""
+def _shift(settings: Settings, state: State, i: int) -> bool:
+    """Take an offset into the baseline, if it has stood long enough or undoes an earlier shift."""
     tag, episode = state.tags[i], state.episodes[i]
+    undone = abs(episode.mean + tag.shift) < abs(tag.shift) / 2
+    due = undone or 0 < settings.shift_after <= episode.named
+    cut_off = abs(state.signals[i, NOW]) == settings.rule.wild
+    if not (due and tag.present) or cut_off or episode.kind in _NEVER_SHIFTED:
+        return False
+    if is_steady(settings, state, i):
+        episode.returned = episode.age
+    elif undone or settings.tidy or not still_follows(settings, state, i):
+        return False
+    else:
+        tag.regained, episode.returned = True, 0
+        learn_pending(state, i, settings.rule.quarantine / 2)
     tag.shift = 0.0 if undone else tag.shift + episode.mean
     rebase(state, i, episode.mean)
-    episode.returned, episode.fresh = True, False
+    episode.fresh = False
+    return True
 
 
 @compiled
 def _release(settings: Settings, state: State, i: int) -> None:
     """Trust the sensor again, and take what is left of the episode out of its means."""
-    rule, tag, fit, episode = settings.rule, state.tags[i], state.fits[i], state.episodes[i]
+    tag, fit, episode = state.tags[i], state.fits[i], state.episodes[i]
     residual = state.residual[i]
     for signal, spread in ((SLOW, fit.slow_spread), (FAST, fit.fast_spread)):
         most = max(abs(residual[NOW]) * spread / fit.spread, spread)
@@ -106,10 +130,9 @@ def _release(settings: Settings, state: State, i: int) -> None:
         state.signals[i, signal] -= excess
         residual[signal] -= excess
     if episode.standing == Standing.ACCUSED:
-        tag.settled, tag.unrest = 0, 1.0
-        # A fault is not learnt. An episode that merely faded was the process, and is.
-        if episode.returned or episode.kind == Kind.STUCK or episode.noisy_share > rule.plain_noise:
-            tag.pending_steps = 0.0
-            state.pending[i].fill(0.0)
-    tag.above = tag.below = tag.noisy = 0.0
+        tag.settled, tag.unrest, episode.probation = 0, 1.0, settings.rule.probation
+    if was_a_fault(settings, state, i):
+        tag.pending_steps = 0.0
+        state.pending[i].fill(0.0)
+    tag.above = tag.below = tag.astray = tag.noisy = 0.0
     episode.standing = Standing.TRUSTED.value

@@ -7,6 +7,7 @@ from estimator.detectors.learned.settings import (
     JUMP,
     LAST,
     LEVEL,
+    NOBODY,
     NOISE,
     NOW,
     REST,
@@ -17,6 +18,8 @@ from estimator.detectors.learned.settings import (
 from estimator.detectors.learned.signals import TINY
 from estimator.detectors.learned.state import State
 from estimator.kernel.compiler import compiled, inlined
+
+_WHITE = np.sqrt(3) / 2  # half the second difference of white noise, over its first
 
 
 @inlined
@@ -37,11 +40,15 @@ def weigh(settings: Settings, state: State, row: int, unrest: float) -> None:
     fit.innovation_unit = widening * np.sqrt(widening) * fit.innovation_spread
 
     caution, cold = state.plant[0].caution, state.plant[0].cold * settings.cold_error[i]
+    if fit.heard == 0 and settings.witnesses[i, 0] != NOBODY:
+        caution *= rule.alone
     usual = caution * limits[LEVEL] * fit.weakness * fit.level_unit
     doubt = rule.doubt**2 * ((tag.stale * settings.wander[i]) ** 2 + cold**2)
     fit.allowed = np.sqrt(usual**2 + doubt + tolerance**2)
     fit.level = now / fit.allowed
     fit.offset = max(abs(fit.fast), abs(fit.slow)) / fit.allowed
+    if settings.role[i] == Role.ANGLE and fit.heard == 0 and not tag.absurd:
+        fit.level = fit.offset = 0.0  # any direction is as good as another
     if settings.floored[i]:  # is it below zero, while the witnesses say that it should not be?
         reading = own[NOW] + tag.baseline - tag.shift + settings.centre[i] / settings.scale[i]
         if max(reading, now) < -tolerance:
@@ -54,12 +61,16 @@ def weigh(settings: Settings, state: State, row: int, unrest: float) -> None:
     jumped = min(change * innovation, now * innovation) > innovation**2 / 2
     fit.jump = abs(innovation) / fit.allowed_jump if settled and jumped else 0.0
 
-    fit.zigzag, fit.own_zigzag = tag.zigzag, tag.own_zigzag
+    fit.zigzag, fit.own_zigzag, fit.own_pace = tag.zigzag, tag.own_zigzag, tag.own_pace
     if settled:
         fit.zigzag = _zigzag(tag.zigzag, innovation, tag.innovation, rule.noise_time)
         fit.own_zigzag = _zigzag(tag.own_zigzag, change, tag.change, rule.noise_time)
+        fit.own_pace += (abs(change) + TINY - tag.own_pace) / rule.noise_time
+    white = (fit.own_zigzag - rule.smooth_zigzag * fit.own_pace) / (1 - rule.smooth_zigzag / _WHITE)
     usual = caution * limits[NOISE] * fit.innovation_unit + rule.gain_error * tag.expected_zigzag
-    fit.noise = min(fit.zigzag / usual, fit.own_zigzag / (rule.noise_tolerances * tolerance))
+    fit.noise = min(
+        fit.zigzag / usual, min(white, fit.own_zigzag) / (rule.noise_tolerances * tolerance)
+    )
 
     fit.stuck = 0.0
     if tag.run and tolerance < 1:
@@ -86,11 +97,13 @@ def accumulate(settings: Settings, state: State) -> None:
             continue
         if not reschooling:
             level = min(max(fit.level, -rule.strongest), rule.strongest)
-            noise = min(fit.noise, rule.strongest_noise)
+            noise = min(max(fit.noise, 0.0), rule.strongest_noise)
             tag.above = min(max(tag.above + level - 1, 0.0), rule.level_sum)
             tag.below = min(max(tag.below - level - 1, 0.0), rule.level_sum)
+            astray = min(abs(fit.level) / rule.astray_level, rule.strongest)
+            tag.astray = min(max(tag.astray + astray - 1, 0.0), rule.astray_sum)
             tag.noisy = min(max(tag.noisy + noise - 1, 0.0), rule.noise_sum)
-        if tag.above + tag.below + tag.noisy == 0:
+        if tag.above + tag.below + tag.astray + tag.noisy == 0:
             tag.fine_at = state.plant[0].last_step
 
         if tag.settled >= rule.settling:
@@ -98,7 +111,7 @@ def accumulate(settings: Settings, state: State) -> None:
             tag.calm += (min(size, fit.allowed_jump) - tag.calm) / rule.fast
             unrest = rule.unrest_scale * size / fit.innovation_spread
             tag.unrest += (min(unrest, rule.abruptness * (1 + tag.unrest)) - tag.unrest) / rule.slow
-        tag.zigzag, tag.own_zigzag = fit.zigzag, fit.own_zigzag
+        tag.zigzag, tag.own_zigzag, tag.own_pace = fit.zigzag, fit.own_zigzag, fit.own_pace
         tag.innovation, tag.change = fit.innovation, own[NOW] - own[LAST]
         change = tag.change - (residual[NOW] - residual[LAST])
         zigzag = _zigzag(tag.expected_zigzag, change, tag.expected_change, rule.noise_time)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.detectors.learned.settings import NOW, REST, STUCK, Settings
-from estimator.detectors.learned.state import State
+from estimator.detectors.learned.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
 
@@ -26,7 +26,12 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
     episode.age_variance = (1 - g) * (episode.age_variance + g * late * late)
     episode.covariance = (1 - g) * (episode.covariance + g * late * off)
     episode.variance = (1 - g) * (episode.variance + g * off * off)
-    episode.noisy_share += g * ((fit.noise >= rule.release) - episode.noisy_share)
+    moved = tag.expected - episode.expected_mean
+    episode.expected_mean += g * moved
+    episode.expected_variance = (1 - g) * (episode.expected_variance + g * moved * moved)
+    episode.gain_covariance = (1 - g) * (episode.gain_covariance + g * moved * off)
+    noisy = fit.noise >= rule.release and fit.own_zigzag > rule.white_zigzag * fit.own_pace
+    episode.noisy_share += g * (noisy - episode.noisy_share)
 
     limit = settings.limits[i, REST if tag.resting else STUCK]
     flat = tag.run > 0 and tag.exposure >= limit
@@ -55,8 +60,28 @@ def classify(settings: Settings, state: State, i: int, wrong: bool) -> None:
 def is_steady(settings: Settings, state: State, i: int) -> bool:
     """Whether the sensor is off by a constant, on top of which it would raise no alarm."""
     episode, fit = state.episodes[i], state.fits[i]
-    if episode.kind in (Kind.STUCK.value, Kind.NOISE.value, Kind.OTHER.value):
-        return False
     near = abs(state.residual[i, NOW] - episode.mean) < fit.allowed
-    near &= abs(state.signals[i, NOW]) < settings.rule.wild
     return near and episode.variance - fit.spread**2 < (fit.allowed * settings.rule.steady) ** 2
+
+
+@compiled
+def still_follows(settings: Settings, state: State, i: int) -> bool:
+    """Whether the readings go with the expected value, so that only an offset and a gain are out."""
+    episode = state.episodes[i]
+    together = episode.expected_variance + episode.gain_covariance
+    variance = together + episode.gain_covariance + episode.variance
+    return together > settings.rule.following * np.sqrt(variance * episode.expected_variance)
+
+
+@compiled
+def was_a_fault(settings: Settings, state: State, i: int) -> bool:
+    """Whether nothing may be learnt from an episode. One that merely faded was the process."""
+    episode = state.episodes[i]
+    if episode.kind in (Kind.STUCK.value, Kind.NOISE.value, Kind.OTHER.value):
+        return True
+    if settings.tidy and episode.standing == Standing.ACCUSED:
+        return True
+    if (episode.kind == Kind.REPLAY or episode.relapses) and still_follows(settings, state, i):
+        return False
+    gross = episode.mean**2 + episode.variance > (settings.rule.gross * state.fits[i].allowed) ** 2
+    return episode.returned > 0 or (gross and episode.age >= settings.rule.slow)

@@ -180,6 +180,7 @@ def _uncalibrated(
         limits=np.full((count, TESTS), NEVER),
         baseline=np.zeros(count),
         last_step=0,
+        tidy=0,
         usual_misfit=1.0,
         uneasy_misfit=NEVER,
         upset_misfit=NEVER,

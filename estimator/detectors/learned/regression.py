@@ -92,7 +92,7 @@ def _spread_of_mean(covariance: Floats, own: int, signal: int, steps: float) -> 
 def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
     """Gather w x xᵀ, with x the signals of a tag's witnesses and its own, and learn it later:
 
-        C ← C + (Σ w x xᵀ − C Σ w) / relearning.
+        C ← C + (Σ w x xᵀ − C Σ w) / (relearning + Σ w).
 
     The sum waits for its quarantine, and for the tag to be clear of all suspicion, so a growing
     lie does not widen its own alarm level. A witness that is not heard enters with its
@@ -132,8 +132,14 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
 
         unremarkable = abs(fit.slow) < rule.ordinary * fit.slow_spread
         if tag.usable and tag.pending_steps >= quarantine * (1 if unremarkable else 2):
-            running, steps = state.covariance[i], tag.pending_steps
-            for at in range(len(running)):
-                running[at] += (pending[at] - running[at] * steps) / (memory + steps)
-                pending[at] = 0.0
-            tag.pending_steps, fit.heard = 0.0, NOBODY
+            learn_pending(state, i, memory)
+
+
+@compiled
+def learn_pending(state: State, i: int, memory: float) -> None:
+    """Blend in the sum that has waited, with the running covariance worth `memory` steps."""
+    running, pending, steps = state.covariance[i], state.pending[i], state.tags[i].pending_steps
+    for at in range(len(running)):
+        running[at] += (pending[at] - running[at] * steps) / (memory + steps)
+        pending[at] = 0.0
+    state.tags[i].pending_steps, state.fits[i].heard = 0.0, NOBODY

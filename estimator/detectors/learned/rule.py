@@ -34,16 +34,20 @@ class LearnedRule(NamedTuple):
     unrest_scale: float = 1.5  # makes the usual unrest about 1, with the tails that plants have
     weakness: float = 2.5  # further widening for a tag that its witnesses do not explain; tuned
     doubt: float = 4.0  # standard deviations allowed for a stale baseline or a cold start
+    alone: float = 3.0  # widening for a tag that has lost every witness
     staling: float = 1000.0  # steps without learning in which a baseline goes stale
 
     # The tests of a sensor
     strongest: float = 3.0  # the most evidence that one step can give, so a spike is no alarm
     level_sum: float = 14.0  # cumulative sum of evidence that accuses; tuned
+    astray_level: float = 1.5  # an error of either sign must be this many times as large; tuned
+    astray_sum: float = 20.0
     strongest_noise: float = 2.0  # the same two for noise; tuned
     noise_sum: float = 20.0
     noise_time: float = 3.0  # time constant of the mean zigzag; tuned
     noise_tolerances: float = 1.25  # the least noise that matters, in tolerances; tuned
     gain_error: float = 0.2  # share of the expected zigzag that a gain may be out by; tuned
+    smooth_zigzag: float = 0.5  # a smooth signal's zigzag over its change; white noise has 0.87
     jump_tolerances: float = 2.0  # the least jump that matters; tuned
     abruptness: float = 4.0  # a jump is this many times the innovations before it
     jump_time: int = 10  # for which a jump must stay, within half its size; tuned
@@ -65,20 +69,24 @@ class LearnedRule(NamedTuple):
     patience_per_step: float = 0.04  # more for an old fault, so that it is one alarm and not many
     most_patience: float = 100.0
     jump_patience: float = 40.0  # more for a sensor that jumped and has not jumped back; tuned
+    probation: int = 100  # readings after a release within which a new episode resumes the old
+    relapse_patience: float = 25.0  # more for each such relapse
     stuck_quiet: float = 0.25  # what a quiet step counts for while a stuck reading stays the same
     absence: int = 10  # missing readings that release
 
-    # Kinds. These only choose a word, but for the last two.
+    # Kinds. These only choose a word, but for the last four.
     memory: float = 128.0  # time constant of the line fitted to an episode's residual
     straying: float = 0.35  # a replay's rms about that line, over its mean; tuned
     growth: float = 0.08  # a drift's rms along that line, over its mean; tuned
-    plain_noise: float = 0.9  # share of noisy steps at which nothing is learnt from an episode
+    white_zigzag: float = 0.7  # a noisy step's zigzag over its change, at least
+    gross: float = 4.0  # rms evidence of an episode that is not learnt, unless only a gain is out
     steady: float = 0.7  # a shifted offset's rms about its mean, over the alarm level
+    following: float = 0.7  # correlation with the expected value at which only a gain is out
 
     # Upsets
     misfit_cap: float = 25.0  # five standard deviations, so that one tag is no upset
     jitter: float = 3.0  # standard deviations by which a regulated tag may leave its set point
-    suspects_per_tag: float = 0.05  # in a large plant, these do not count towards an upset
+    suspects_per_tag: float = 0.25  # in a large plant, so many do not count towards an upset
     upset_release: float = 0.7  # share of the excess misfit at which an upset ends
     upset_learning: float = 0.25  # the pace of learning in an upset that will not end
     unease: float = 100.0  # steps for which a sign of an upset keeps sensors from being named

@@ -53,6 +53,7 @@ class Settings(NamedTuple):
     limits: Floats  # (tags, TESTS) the alarm level of each test, in that test's unit
     baseline: Floats  # at the end of the clean log, in deviations
     last_step: int  # of the clean log
+    tidy: int  # 1 if the plant's errors have light tails, so that an upset shows in its misfit
     usual_misfit: float
     uneasy_misfit: float  # above which nobody is newly named
     upset_misfit: float

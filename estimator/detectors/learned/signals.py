@@ -98,6 +98,9 @@ def _cross_gap(settings: Settings, state: State, missed: float, readings: Floats
         for i in range(len(readings)):
             tag = state.tags[i]
             tag.seen, tag.unrest = False, 1.0
+            episode = state.episodes[i]
+            episode.probation = episode.relapses = 0
+            episode.jump = episode.leap = tag.crowded = 0.0
             if nearer_to_fitted > 0 and settings.role[i] != Role.ANGLE:
                 tag.baseline, tag.stale = tag.shift, 1.0
 
@@ -116,6 +119,7 @@ def remember(settings: Settings, state: State, pace: float) -> None:
         now, residual = signals[NOW], state.residual[i, NOW]
         if tag.usable:
             change = gain * now
+            state.episodes[i].probation = max(state.episodes[i].probation - 1, 0)
             tag.stale += gain * (TINY - tag.stale)
             shift = tag.shift + gain * residual
             fading = abs(shift) * settings.scale[i] < settings.tolerance[i] / 2

@@ -25,7 +25,7 @@ PLANT = np.dtype([
     ("repeats", _WHOLE),  # steps in a row in which every sensor repeated its reading
     ("since_accept", _WHOLE),  # steps since the whole plant was accepted anew; 0 if never
     ("upset", _WHOLE),
-    ("unlearnt", _WHOLE),  # steps in a row that were upset or shaken
+    ("unlearnt", _WHOLE),  # steps in a row in which learning was held back
     ("misfit", _REAL),
     ("caution", _REAL),  # 1 or more: widens the alarm levels after the plant was accepted anew
     ("shaken", _REAL),  # steps for which the latest shock is still an alarm
@@ -50,15 +50,17 @@ TAG = np.dtype([
     ("baseline", _REAL),
     ("stale", _REAL),  # 0 to 1: how much of its wander the baseline may have missed
     ("shift", _REAL),  # an offset that is no longer an alarm; part of the baseline
+    ("regained", _WHOLE),  # it is shifted by a gain, which its regression has taken up
     ("crowded", _REAL),  # steps for which it is not named, since its witnesses went wrong too
     ("unrest", _REAL),  # its recent innovations against the usual ones
     ("pending_steps", _REAL),  # the weight of State.pending
-    ("above", _REAL), ("below", _REAL), ("noisy", _REAL),  # the cumulative sums
+    ("above", _REAL), ("below", _REAL), ("astray", _REAL), ("noisy", _REAL),  # the cumulative sums
     ("fine_at", _WHOLE),  # the last step at which they were all zero
     ("innovation", _REAL), ("change", _REAL),  # at the last step
     ("expected_change", _REAL), ("expected_zigzag", _REAL),  # the same of its expected value
     ("calm", _REAL),  # mean size of the latest innovations
     ("zigzag", _REAL), ("own_zigzag", _REAL),  # of the innovations, and of the readings
+    ("own_pace", _REAL),  # mean size of the readings' changes
     ("run", _WHOLE),  # repeated readings in a row
     ("resting", _WHOLE),  # at a value where it may stay
     ("lowest", _REAL), ("highest", _REAL),  # at which it has rested, in its units
@@ -78,7 +80,7 @@ FIT = np.dtype([
     ("allowed", _REAL), ("allowed_jump", _REAL),  # the alarm levels
     ("level", _REAL), ("jump", _REAL), ("noise", _REAL), ("stuck", _REAL),  # the evidence
     ("offset", _REAL),  # the evidence in the residual's fast or slow mean
-    ("zigzag", _REAL), ("own_zigzag", _REAL),  # as in TAG, with this step
+    ("zigzag", _REAL), ("own_zigzag", _REAL), ("own_pace", _REAL),  # as in TAG, with this step
 ])  # fmt: skip
 
 EPISODE = np.dtype([
@@ -88,19 +90,22 @@ EPISODE = np.dtype([
     ("rival", _WHOLE),  # a witness that may be the liar instead
     ("fresh", _WHOLE),  # accused within the open window
     ("named", _WHOLE),  # its age when it was last isolated
+    ("probation", _WHOLE), ("relapses", _WHOLE),  # readings left in which it resumes; how often
     ("quiet", _REAL),  # steps that speak for its release
     ("jump", _REAL),  # the size of a jump that has stayed so far, or 0
     ("before", _REAL), ("jump_age", _WHOLE),  # the residual before that jump, and its age
     ("leap", _REAL),  # the jump for which it was accused, until it jumps back
-    ("returned", _WHOLE),  # it has jumped back, as a sensor does and a process does not
+    ("returned", _WHOLE),  # its age when it jumped back, as a sensor does and a process does not
     ("weight", _REAL), ("mean_age", _REAL), ("mean", _REAL),  # moments of age and residual
     ("age_variance", _REAL), ("covariance", _REAL), ("variance", _REAL),
+    ("expected_mean", _REAL), ("expected_variance", _REAL), ("gain_covariance", _REAL),
     ("noisy_share", _REAL), ("flat_share", _REAL),  # of its steps
     ("abrupt", _WHOLE),  # it began with a jump
 ])  # fmt: skip
 
 WINDOW = np.dtype([
-    ("count", _WHOLE), ("evidence", _REAL),  # its steps with a reading, and the strongest
+    ("count", _WHOLE), ("judged", _WHOLE),  # its steps with a reading, and whether any was
+    ("evidence", _REAL),  # the strongest
     ("reported", _REAL), ("expected", _REAL), ("squares", _REAL),  # sums, in the tag's units
 ])  # fmt: skip
 

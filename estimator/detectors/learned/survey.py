@@ -114,6 +114,6 @@ def _default_errors(values: Floats, role: Role) -> tuple[float, float]:
     span = TURN if role == Role.ANGLE else np.ptp(levels)
     precision = max(_SHARE_OF_RANGE * span, resolution, rounding) or _ALWAYS_ZERO
     # An angle, a switch or a tag that seldom moves has no telling deviation of its own.
-    deviation = {Role.ANGLE: TURN / 4, Role.SWITCH: span}.get(role, max(readings.std(), span / 7))
+    deviation = {Role.ANGLE: TURN / 7, Role.SWITCH: span}.get(role, max(readings.std(), span / 7))
     tolerance = max(precision, _SHARE_OF_DEVIATION * deviation)
     return float(f"{tolerance:.2g}"), float(f"{precision:.2g}")

@@ -54,7 +54,9 @@ def watch_for_upset(settings: Settings, state: State) -> float:
         rule.upset_release if plant.upset else 1
     )
     plant.upset = plant.misfit >= settings.usual_misfit + room
-    plant.unlearnt = plant.unlearnt + 1 if plant.upset or plant.shaken else 0
+    # A tidy plant has no need to learn while anything at all is in doubt.
+    wary = plant.upset or plant.shaken > 0 or (settings.tidy and doubted)
+    plant.unlearnt = plant.unlearnt + 1 if wary else 0
     if 0 < 2 * settings.shift_after < plant.unlearnt:
         return rule.upset_learning
     return 0.0 if plant.unlearnt else 1.0
@@ -78,14 +80,19 @@ def _misfit(settings: Settings, state: State, i: int) -> float:
 
 @inlined
 def _is_in_a_crowd(settings: Settings, state: State, i: int) -> bool:
-    """Whether several of its witnesses have gone wrong with it, or one that is regulated."""
+    """Whether several of its witnesses have gone wrong with it, or one that is regulated.
+
+    A clean jump is a sensor's own doing. And on a tidy plant, the misfit is the better judge.
+    """
     doubted = 0
     for j in settings.witnesses[i]:
         if settings.inputs <= j < len(settings.role):
             other = state.episodes[j]
             if other.standing != Standing.TRUSTED and other.kind not in _SENSOR_FAULTS:
-                doubted += settings.rule.liars if settings.regulated[j] else 1
-    return doubted >= settings.rule.liars
+                if settings.regulated[j]:
+                    return True
+                doubted += other.jump == 0
+    return doubted >= settings.rule.liars and not settings.tidy
 
 
 @inlined
@@ -100,6 +107,6 @@ def _is_established(settings: Settings, state: State, i: int) -> bool:
 def may_be_named(settings: Settings, state: State, i: int) -> bool:
     """Whether an accused sensor is to blame, rather than the process around it."""
     plant, stuck = state.plant[0], state.episodes[i].kind == Kind.STUCK
-    in_doubt = plant.upset or plant.uneasy > 0 or state.tags[i].crowded > 0
-    unprovable = settings.regulated[i] and not stuck
+    in_doubt = plant.upset or plant.uneasy > 0
+    unprovable = (settings.regulated[i] or state.tags[i].crowded > 0) and not stuck
     return _is_established(settings, state, i) or not (in_doubt or unprovable)

@@ -10,8 +10,10 @@ from estimator.detectors.learned.settings import NOBODY, Role, Settings
 from estimator.detectors.learned.signals import TURN
 from estimator.detectors.learned.state import Standing, State
 from estimator.detectors.learned.upset import may_be_named
-from estimator.kernel.compiler import compiled
+from estimator.kernel.compiler import compiled, inlined
 from estimator.samples import Basis, Status
+
+_SQUARABLE = 1e150
 
 
 @compiled
@@ -28,66 +30,73 @@ def add_to_window(settings: Settings, state: State, readings: Floats, judged: bo
         window.count += 1
         window.reported += reading
         window.expected += expected
-        window.squares += min(abs(reading - expected), 1e150) ** 2
+        window.squares += min(abs(reading - expected), _SQUARABLE) ** 2
         if judged and not tag.adopted:
             jump = state.episodes[i].jump if not tag.usable else 0.0
             shape = max(abs(jump) / fit.allowed_jump, fit.jump, fit.noise, fit.stuck)
+            window.judged = True
             window.evidence = max(window.evidence, fit.offset, shape)
 
 
 @compiled
-def close_window(
-    settings: Settings, state: State, verdicts: Assessment, w: int, work: Floats
-) -> None:
+def close_window(settings: Settings, state: State, found: Assessment, w: int, work: Floats) -> None:
     plant, inputs = state.plant[0], settings.inputs
     seen = named = disputed = unexplained = False
     for i in range(inputs, len(settings.role)):
-        window, episode, sensor = state.window[i], state.episodes[i], i - inputs
-        if window.count:
-            seen = True
-            reported, turns = window.reported / window.count, 0.0
-            if settings.role[i] == Role.ANGLE and abs(reported) <= 3 * TURN:
-                turns = np.floor((reported - settings.centre[i]) / TURN + 0.5)
-            verdicts.reported[w, sensor] = reported - TURN * turns
-            verdicts.expected[w, sensor] = window.expected / window.count - TURN * turns
-            verdicts.evidence[w, sensor] = window.evidence
-            error = min(abs(window.reported - window.expected) / window.count, 1e150)
-            verdicts.scatter[w, sensor] = np.sqrt(
-                max(window.squares / window.count - error**2, 0.0)
-            )
-        verdicts.shifted[w, sensor] = state.tags[i].shift != 0
-        if episode.standing == Standing.ACCUSED or episode.fresh:
-            verdicts.kind[w, sensor], verdicts.candidates[w, sensor] = episode.kind, True
-            verdicts.onset[w, sensor] = episode.onset * settings.stride
-            if not may_be_named(settings, state, i):
-                unexplained = True
-            elif episode.rival != NOBODY:
-                verdicts.candidates[w, episode.rival - inputs] = disputed = True
-                episode.named = episode.age
-            else:
-                verdicts.isolated[w, sensor] = named = True
-                episode.named = episode.age
-        window.count = episode.fresh = 0
-        window.reported = window.expected = window.squares = window.evidence = 0.0
+        tag, episode, sensor = state.tags[i], state.episodes[i], i - inputs
+        seen |= state.window[i].count > 0
+        _empty_window(settings, state, i, found, w)
+        found.shifted[w, sensor] = tag.shift != 0 or tag.regained
+        if episode.standing != Standing.ACCUSED and not episode.fresh:
+            continue
+        found.kind[w, sensor], found.candidates[w, sensor] = episode.kind, True
+        found.onset[w, sensor], episode.fresh = episode.onset * settings.stride, False
+        if not may_be_named(settings, state, i):
+            unexplained = True
+        elif episode.rival != NOBODY:
+            found.candidates[w, episode.rival - inputs] = disputed = True
+            episode.named = episode.age
+        else:
+            found.isolated[w, sensor] = named = True
+            episode.named = episode.age
 
-    verdicts.frozen[w] = seen and plant.repeats >= settings.frozen_after
+    found.frozen[w] = seen and plant.repeats >= settings.frozen_after
     if not seen:
         status = Status.NO_DATA
-        verdicts.isolated[w].fill(False)
+        found.isolated[w].fill(False)
     elif named:
         status = Status.ISOLATED
-    elif unexplained or plant.upset or verdicts.frozen[w]:
+    elif found.frozen[w]:
         status = Status.UNEXPLAINED
+    elif unexplained or plant.upset or (plant.shaken > 0 and not disputed):
+        status, concealer = Status.UNEXPLAINED, find_concealer(settings, state, work)
+        for i in range(inputs, len(settings.role)):
+            if concealer != NOBODY:
+                found.candidates[w, i - inputs] = i == concealer
     elif disputed:
         status = Status.AMBIGUOUS
-    elif plant.shaken > 0:
-        status = Status.UNEXPLAINED
     else:
         early = plant.steps < settings.rule.warmup or is_reschooling(settings, state)
         status = Status.WARMUP if early else Status.CLEAR
-    if status == Status.UNEXPLAINED and not verdicts.frozen[w]:
-        concealer = find_concealer(settings, state, work)
-        if concealer != NOBODY:
-            for sensor in range(len(settings.role) - inputs):
-                verdicts.candidates[w, sensor] = sensor == concealer - inputs
-    verdicts.status[w], verdicts.basis[w] = status.value, Basis.CALIBRATED.value
+    found.status[w], found.basis[w] = status.value, Basis.CALIBRATED.value
+
+
+@inlined
+def _empty_window(settings: Settings, state: State, i: int, found: Assessment, w: int) -> None:
+    """Give one sensor's means, and start its sums again."""
+    window, sensor = state.window[i], i - settings.inputs
+    if window.count:
+        reported, expected, turns = (
+            window.reported / window.count,
+            window.expected / window.count,
+            0.0,
+        )
+        if settings.role[i] == Role.ANGLE and abs(reported) <= 3 * TURN:
+            turns = np.floor((reported - settings.centre[i]) / TURN + 0.5)
+        found.reported[w, sensor] = reported - TURN * turns
+        found.expected[w, sensor] = expected - TURN * turns
+        found.evidence[w, sensor] = window.evidence if window.judged else np.nan
+        variance = window.squares / window.count - min(abs(reported - expected), _SQUARABLE) ** 2
+        found.scatter[w, sensor] = np.sqrt(max(variance, 0.0))
+    window.count = window.judged = 0
+    window.reported = window.expected = window.squares = window.evidence = 0.0
