@@ -38,8 +38,7 @@ def judge(
     count = len(settings.role)
     shape = len(steps.window_ends), count - settings.inputs
     found = Assessment.blank(*shape)._replace(onset=np.zeros(shape, np.int64))
-    blank = np.array((np.nan,) * (len(TRACE) - 1) + (0,), TRACE)
-    trace = np.full((len(steps.number) if traced else 0, count), blank)
+    trace = np.full((len(steps.number) if traced else 0, count), np.nan).astype(TRACE)
     run(settings, state, steps, found, trace, np.zeros(settings.covariance.shape[1:]))
     return found, trace
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from estimator.arrays import Flags, Floats, Structs
 from estimator.detectors.learned.record import mean_before
@@ -53,12 +54,13 @@ _MARGINS = {
 _WORST_SHOCK = 2.5  # a tag's worst innovation may be this many times its record
 _SMALL_PLANT, _GROWTH = 20, 0.25  # each sensor more is a further chance of a false alarm
 # The weight of a tail is the innovations' 99.9th percentile over their 90th: 2 for normal errors,
-# and 3 for exponential ones. Every measured plant had over 4.5.
-_EXPONENTIAL_TAIL, _HEAVY_TAIL = 3.0, 4.0
+# and 3 for exponential ones. A tidy plant has lighter ones than _HEAVY_TAIL, and its relations
+# hold: the typical tag's wander is under _STEADY of its residual's spread.
+_EXPONENTIAL_TAIL, _HEAVY_TAIL, _STEADY = 3.0, 4.0, 0.28
 # Excess misfit: the largest of a factor times the clean log's, a sum of z² over the sensors, and
 # a least value. A tidy plant that is uneasy names nobody.
 _UNEASY, _UPSET = (0.55, 13.0, 0.15), (3.0, 25.0, 0.4)
-_STEADY = 0.28
+_LEAD_IN = 32  # steps
 _GROSS = 3.0  # times the typical limit, for a fault in the clean log
 
 
@@ -71,11 +73,11 @@ def faulty_steps(settings: Settings, steps: Steps) -> Flags:
     for i, exposure in enumerate(rehearse(settings, whole).trace["exposure"].T):
         limits[i, STUCK] = _GROSS * _MARGINS[STUCK].limit(_longest_run(exposure))
     standing = rehearse(settings._replace(limits=limits), whole).trace["standing"]
-    # An episode is left out from its first suspicion.
+    # An episode is left out from its first suspicion, and from the steps that led up to that.
     faulty = standing == Standing.ACCUSED
     for step in range(len(faulty) - 2, -1, -1):
         faulty[step] |= faulty[step + 1] & (standing[step] == Standing.SUSPECT)
-    return faulty
+    return maximum_filter1d(faulty, _LEAD_IN, axis=0, origin=-(_LEAD_IN // 2))
 
 
 def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Settings:
@@ -87,12 +89,14 @@ def calibrate(settings: Settings, folds: list[Fold], sensitivity: float) -> Sett
         records, tail = _records(trace[:, i].copy(), rule)
         limits[i] = [_MARGINS[test].limit(records[test]) for test in range(TESTS)]
         tails.append(tail)
-        wanders.append(settings.wander[i] / quantiles(trace["level_unit"][:, i], 0.5)[0])
+        (spread,) = quantiles(trace["level_unit"][:, i], 0.5)
+        wanders.append(settings.wander[i] / spread if spread else 0.0)
     del trace
 
-    # A plant whose errors have heavy tails will outdo its clean log, and by far.
+    # A plant that wanders, or whose errors have heavy tails, will outdo its clean log by far.
     (tail,) = quantiles(np.array(tails), 0.5)
     tidy = tail < _HEAVY_TAIL and np.median(wanders) < _STEADY
+    limits[:, REST] = np.maximum(limits[:, REST], limits[:, STUCK])
     limits[:, :SHOCK] *= 1 + _GROWTH * np.log(max(sensors / _SMALL_PLANT, 1))
     limits[:, SHOCK] = limits[:, SHOCK] if tidy else NEVER
     settings = settings._replace(limits=limits / sensitivity)

@@ -104,7 +104,8 @@ def _shift(settings: Settings, state: State, i: int) -> bool:
     undone = abs(episode.mean + tag.shift) < abs(tag.shift) / 2
     due = undone or 0 < settings.shift_after <= episode.named
     cut_off = abs(state.signals[i, NOW]) == settings.rule.wild
-    if not (due and tag.present) or cut_off or episode.kind in _NEVER_SHIFTED:
+    barred = cut_off or (episode.kind in _NEVER_SHIFTED and not (undone and tag.run == 0))
+    if barred or not (due and tag.present):
         return False
     if is_steady(settings, state, i):
         episode.returned = episode.age

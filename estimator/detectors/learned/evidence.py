@@ -77,7 +77,11 @@ def weigh(settings: Settings, state: State, row: int, unrest: float) -> None:
         # A flat line matters once the witnesses have moved by a tolerance. Without them it takes
         # longer, and not at all for a tag that a coarser export would flatten.
         matters = min(max(tag.swing / tolerance, rule.idle * (tolerance < 0.5)), 1.0)
-        fit.stuck = matters * tag.exposure / limits[REST if tag.resting else STUCK]
+        fit.stuck = (
+            matters
+            * tag.exposure
+            / (state.plant[0].caution * limits[REST if tag.resting else STUCK])
+        )
 
 
 @inlined

@@ -66,7 +66,7 @@ def is_steady(settings: Settings, state: State, i: int) -> bool:
 
 @compiled
 def still_follows(settings: Settings, state: State, i: int) -> bool:
-    """Whether the readings go with the expected value, so that only an offset and a gain are out."""
+    """Whether the readings go with the expected value, but for an offset and a gain."""
     episode = state.episodes[i]
     together = episode.expected_variance + episode.gain_covariance
     variance = together + episode.gain_covariance + episode.variance

@@ -14,6 +14,7 @@ from estimator.detectors.learned.relations import with_relations
 from estimator.detectors.learned.report import Report, Stretch, TagReport
 from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import SIGNALS, TESTS, Role, Settings
+from estimator.detectors.learned.steps import Steps
 from estimator.detectors.learned.structure import Structure, TagStructure, witness_table
 from estimator.detectors.learned.survey import (
     is_floored,
@@ -29,6 +30,7 @@ from estimator.samples import Chunk
 FEWEST_ROWS = 100
 _SHIFT_SAMPLES, _SHIFT_US = 300, 10 * 3_600_000_000
 _FEWEST_FROZEN_STEPS = 5
+_UNFORESEEN_PER_STEP = 5e-4  # alarms, as on the measured logs of docs/learned-tests.md
 _DAYS_IN_A_MONTH = 30
 
 
@@ -105,14 +107,15 @@ def learn(
                 detectable=smallest_bias(settings, i, later[:, i]) if i >= inputs else np.inf,
             )
         )
-    # The alarm levels were set on these same rows, so one more alarm is counted than was seen.
+    # The alarm levels were set on these same rows, so later ones will bring more alarms.
+    unforeseen = max(0 if settings.tidy else _UNFORESEEN_PER_STEP * len(steps.number), 1)
     months = len(steps.number) * clean.days_per_step / _DAYS_IN_A_MONTH
     report = Report(
         tags=tuple(tags),
         rows=len(index),
         rows_used=int(np.sum(index >= steps.number[0] * stride)),
         shutdowns=_stretches(stopped, index, 1),
-        alarms_per_month=(rehearsal.alarms + 1) / months,
+        alarms_per_month=(rehearsal.alarms + unforeseen) / months,
     )
     return Learnt(structure, settings, report, Chunk(index, values))
 
@@ -152,10 +155,6 @@ def _uncalibrated(
     tolerance, precision = tolerance_and_precision(readings, role, given)
     centre, scale = centre_and_scale(readings, role, precision)
     known = np.ma.masked_invalid(readings)
-    repeats = (clean.steps.repeated | np.isnan(readings))[:, inputs:].all(axis=1)
-    repeats &= clean.steps.repeated[:, inputs:].any(axis=1)
-    # The longest may have been a frozen feed itself.
-    runs = sorted(run.end - run.start for run in _stretches(repeats, np.arange(len(repeats)), 1))
     settings = Settings(
         rule=rule,
         inputs=inputs,
@@ -184,9 +183,17 @@ def _uncalibrated(
         usual_misfit=1.0,
         uneasy_misfit=NEVER,
         upset_misfit=NEVER,
-        frozen_after=max(_FEWEST_FROZEN_STEPS, 2 * max(runs[:-1], default=0)),
+        frozen_after=_frozen_after(clean.steps, inputs),
     )
     return with_relations(settings, clean.steps)
+
+
+def _frozen_after(steps: Steps, inputs: int) -> int:
+    """Twice the second longest run in which no sensor moved. The longest may be a fault itself."""
+    repeated, missing = steps.repeated[:, inputs:], np.isnan(steps.readings[:, inputs:])
+    still = np.asarray((repeated | missing).all(axis=1) & repeated.any(axis=1))
+    runs = sorted(run.end - run.start for run in _stretches(still, np.arange(len(still)), 1))
+    return max(_FEWEST_FROZEN_STEPS, 2 * max(runs[:-1], default=0))
 
 
 def _stretches(flags: Flags, index: Ints, length: int) -> tuple[Stretch, ...]:

@@ -25,7 +25,7 @@ TRACE = np.dtype([
     ("spread", "<f4"), ("level_unit", "<f4"), ("allowed", "<f4"), ("allowed_jump", "<f4"),
     ("innovation", "<f4"),  # NaN until the tag has settled
     ("innovation_spread", "<f4"), ("innovation_unit", "<f4"), ("zigzag", "<f4"),
-    ("exposure", "<f4"), ("rest", "<f4"), ("misfit", "<f4"), ("standing", "<i4"),
+    ("exposure", "<f4"), ("rest", "<f4"), ("misfit", "<f4"), ("standing", "<f4"),
 ])  # fmt: skip
 
 
@@ -50,6 +50,7 @@ def run(
         note_repeats(settings, state, readings, steps.repeated[step])
         if state.plant[0].repeats >= settings.frozen_after:  # nothing new is known, as in a gap
             add_to_window(settings, state, readings, False)
+            _note(settings, state, trace[step : step + 1], False)
             continue
 
         take_readings(settings, state, steps.number[step], readings)
@@ -61,8 +62,7 @@ def run(
             pace = watch_for_upset(settings, state)
         accumulate(settings, state)
         add_to_window(settings, state, readings, judging)
-        if len(trace):
-            _note(settings, state, trace[step])
+        _note(settings, state, trace[step : step + 1], True)
         for i in range(settings.inputs, count):
             episode = state.episodes[i]
             if episode.standing != Standing.TRUSTED:
@@ -76,16 +76,17 @@ def run(
 
 
 @compiled
-def _note(settings: Settings, state: State, notes: Structs) -> None:
-    for i in range(len(notes)):
-        note, tag, fit, residual = notes[i], state.tags[i], state.fits[i], state.residual[i, NOW]
+def _note(settings: Settings, state: State, trace: Structs, judged: bool) -> None:
+    """Fill the one row of `trace`, if it has one."""
+    for i in range(trace.size):
+        note, tag, fit, residual = trace[0, i], state.tags[i], state.fits[i], state.residual[i, NOW]
         note.expected = tag.expected
         note.spread, note.level_unit, note.allowed = fit.spread, fit.level_unit, fit.allowed
         note.innovation_spread, note.innovation_unit = fit.innovation_spread, fit.innovation_unit
         note.misfit = state.plant[0].misfit
         note.allowed_jump = fit.allowed_jump
         note.standing = state.episodes[i].standing
-        if tag.present:
+        if tag.present and judged:
             note.residual, note.exposure = residual, 0.0 if tag.resting else tag.exposure
             note.rest = tag.exposure if tag.resting else 0.0
             if tag.settled >= settings.rule.settling:

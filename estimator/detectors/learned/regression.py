@@ -102,7 +102,8 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
     # What was known before the whole plant was accepted anew counts for next to nothing.
     since = state.plant[0].since_accept
     memory = min(rule.relearning, since) if since else rule.relearning
-    quarantine = min(rule.quarantine, memory / 2)
+    afresh = 0 < since <= rule.reschooling
+    quarantine = rule.slow if afresh else rule.quarantine
     for i in range(settings.inputs, len(settings.role)):
         tag, fit, pending = state.tags[i], state.fits[i], state.pending[i]
         due = (state.plant[0].steps + i) % rule.learn_every == 0 and pace > 0
@@ -111,7 +112,7 @@ def relearn(settings: Settings, state: State, pace: float, x: Floats) -> None:
         distance = max(
             abs(fit.fast) / fit.level_unit, abs(fit.innovation) / fit.innovation_unit, rule.outlier
         )
-        weight = pace * rule.learn_every * (rule.outlier / distance) ** 2
+        weight = pace * rule.learn_every * (1.0 if afresh else (rule.outlier / distance) ** 2)
         for seat in range(k + 1):
             j = settings.witnesses[i, seat] if seat < k else i
             for signal in range(SIGNALS):

@@ -98,4 +98,4 @@ class LearnedRule(NamedTuple):
     adoption: int = 32  # readings over which an accepted sensor's level is taken afresh
     reschooling: int = 240  # steps in which an accepted plant is only learnt, and not judged
     caution: float = 3.0  # widens its alarm levels at first: it has shown only a part of itself
-    forgetting: float = 1000.0  # time constant with which that wears off
+    forgetting: float = 2000.0  # time constant with which that wears off

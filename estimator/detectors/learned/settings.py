@@ -63,8 +63,12 @@ class Settings(NamedTuple):
         """Raise InputError unless the loops, which check nothing, can safely read this."""
         tags, k = self.witnesses.shape if self.witnesses.ndim == 2 else (0, 0)
         n = SIGNALS * (k + 1)
-        shapes = {"witnesses": (tags, k), "rests": (tags, 2), "limits": (tags, TESTS)}
-        shapes["covariance"] = (tags, n, n)
+        shapes = {
+            "witnesses": (tags, k),
+            "rests": (tags, 2),
+            "covariance": (tags, n, n),
+            "limits": (tags, TESTS),
+        }
         for name, value in self._asdict().items():
             if isinstance(value, np.ndarray) and value.shape != shapes.get(name, (tags,)):
                 raise InputError(
@@ -74,9 +78,17 @@ class Settings(NamedTuple):
                 raise InputError(f"{name} must be finite")
         rule, itself = self.rule, np.arange(tags)[:, None]
         positive = (self.scale, self.tolerance, self.precision, self.pace, self.limits, self.stride)
+        times = (
+            rule.fast,
+            rule.slow,
+            rule.baseline,
+            rule.learn_every,
+            rule.quarantine,
+            rule.adoption,
+        )
         demands = {
             "at least one tag must be a sensor": 0 <= self.inputs < tags,
-            f"a tag can have {MOST_WITNESSES} witnesses at most": k <= MOST_WITNESSES,
+            f"a tag has 1 to {MOST_WITNESSES} seats for witnesses": 1 <= k <= MOST_WITNESSES,
             "roles and witnesses must be whole numbers": self.role.dtype.kind == "i"
             and self.witnesses.dtype.kind == "i",
             "a role is unknown": np.isin(self.role, list(Role)).all(),
@@ -86,10 +98,7 @@ class Settings(NamedTuple):
             "scales, tolerances and limits must be positive": all(
                 np.all(np.greater(value, 0)) for value in positive
             ),
-            "the rule's times must be one step or more": min(
-                rule.fast, rule.slow, rule.baseline, rule.learn_every, rule.quarantine
-            )
-            >= 1,
+            "the rule's times must be one step or more": min(times) >= 1,
             "an upset must be more than the usual misfit": self.upset_misfit > self.usual_misfit,
         }
         for demand, met in demands.items():

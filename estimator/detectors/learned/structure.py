@@ -60,8 +60,8 @@ def structure_of(plant: Plant, learning: Learning) -> Structure:
                 )
             if (witness in angles) != (tag in angles):
                 raise InputError(f"{witness} cannot witness {tag}: only one of them is an angle")
-        role = roles[learning.roles[number[tag]]]
-        structure.append(TagStructure(role, tuple(number[w] for w in witnesses), float(least)))
+        heard = tuple(number[witness] for witness in witnesses)
+        structure.append(TagStructure(roles[learning.roles[number[tag]]], heard, float(least)))
     return tuple(structure)
 
 

@@ -109,7 +109,8 @@ def _select(
     tags = np.arange(len(family))
     blocks = covariance.reshape(len(tags), SIGNALS, len(tags), SIGNALS)
     own, cross = blocks[tags, :, tags, :], blocks[:, :, i, :].copy()
-    factor, barred, rows = np.zeros((len(covariance), 0)), barred.copy(), known[:, i].sum()
+    factor: Floats = np.zeros((len(covariance), 0))
+    barred, rows = barred.copy(), known[:, i].sum()
     while len(chosen) < most and not barred.all():
         left = tags[~barred]
         explained = cross[left].transpose(0, 2, 1) @ np.linalg.solve(own[left], cross[left])
@@ -123,8 +124,8 @@ def _select(
         if j not in chosen:
             chosen.append(j)
         pivot = slice(SIGNALS * j, SIGNALS * (j + 1))
-        column = covariance[:, pivot] - factor @ factor[pivot].T
-        column = np.linalg.solve(np.linalg.cholesky(own[j]), column.T).T
+        left_over = covariance[:, pivot] - factor @ factor[pivot].T
+        column = np.linalg.solve(np.linalg.cholesky(own[j]), left_over.T).T
         factor, parts = np.hstack([factor, column]), column.reshape(-1, SIGNALS, SIGNALS)
         own -= parts @ parts.transpose(0, 2, 1)
         cross -= parts @ parts[i].T

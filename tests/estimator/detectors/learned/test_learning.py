@@ -1,0 +1,141 @@
+"""Clean logs are taken as they are, and the report tells the truth about them."""
+
+import numpy as np
+import pytest
+
+from estimator.detectors.learned.rule import LearnedRule
+from estimator.errors import InputError
+from estimator.samples import Status
+from tests.estimator.detectors.learned.plant import (
+    CLEAN_ROWS,
+    TAGS,
+    learnt_from,
+    named,
+    readings,
+    run,
+    smooth,
+    usual,
+)
+
+
+def names_a_bias(settings, tags=TAGS):
+    values = readings(500, seed=2)[:tags]
+    values[1, 300:] += 1
+    found = run(settings, values)
+    return named(found) == [1] and found.status[:300].max() == Status.CLEAR
+
+
+def test_sentinels_and_infinities_are_reported_and_left_out():
+    values = readings(CLEAN_ROWS, seed=1)
+    values[1, 100:400:2], values[1, 900] = -9999, np.inf
+    learnt = learnt_from(values)
+    assert (learnt.report.tags[1].wild, learnt.report.tags[1].wild_values) == (151, (-9999, np.inf))
+    assert np.nanmin(learnt.cleaned.values) > 40
+    assert names_a_bias(learnt.settings)
+
+
+def test_a_shutdown_is_reported_and_left_out():
+    values = readings(CLEAN_ROWS, seed=1)
+    values[:, 1000:1150] = 0
+    learnt = learnt_from(values)
+    assert [(stop.start, stop.end) for stop in learnt.report.shutdowns] == [(1000, 1150)]
+    assert names_a_bias(learnt.settings)
+
+
+@pytest.mark.parametrize("fault", ["offset", "flat"])
+def test_a_faulty_stretch_widens_nothing(fault):
+    values = readings(CLEAN_ROWS, seed=1)
+    values[1, 1000:1100] = values[1, 999] if fault == "flat" else values[1, 1000:1100] + 4
+    learnt = learnt_from(values)
+    (stretch,) = learnt.report.tags[1].faulty
+    assert 960 < stretch.start <= 1000
+    assert 1100 <= stretch.end < 1160
+    assert learnt.report.tags[1].detectable < 1.3 * usual().report.tags[1].detectable
+
+
+def test_no_row_need_be_complete():
+    values = readings(CLEAN_ROWS, seed=1)
+    values[np.arange(CLEAN_ROWS) // 7 % TAGS, np.arange(CLEAN_ROWS)] = np.nan
+    assert names_a_bias(learnt_from(values).settings)
+
+
+def test_a_short_log_will_do_but_not_a_tiny_one():
+    assert names_a_bias(learnt_from(readings(400, seed=1)).settings)
+    with pytest.raises(InputError, match="60 rows"):
+        learnt_from(readings(60, seed=1))
+
+
+def test_a_lone_sensor_and_one_never_seen_are_unprotected_but_accepted():
+    values = np.vstack([readings(1000, seed=1)[0], np.full(1000, np.nan)])
+    learnt = learnt_from(values)
+    assert [tag.witnesses for tag in learnt.structure] == [(), ()]
+    assert learnt.report.tags[1].detectable == np.inf
+    later = readings(500, seed=2)[:2]
+    later[0, 300:] = later[0, 299]
+    assert named(run(learnt.settings, later)) == [0]
+
+
+def test_a_copy_is_no_witness_of_its_original():
+    values = readings(CLEAN_ROWS, seed=1)
+    learnt = learnt_from(np.vstack([values, 1.8 * values[2] + 32]))
+    assert [tag.copy_of for tag in learnt.report.tags] == [None] * TAGS + [2]
+    assert TAGS not in learnt.structure[2].witnesses
+    assert 2 not in learnt.structure[TAGS].witnesses
+
+
+def test_an_input_is_a_witness_and_is_never_accused():
+    values = readings(CLEAN_ROWS, 1, np.array([[1.0], [2.0]]))
+    learnt = learnt_from(values, inputs=1)
+    assert learnt.structure[1].witnesses == (0,)
+    later = readings(500, 2, np.array([[1.0], [2.0]]))
+    later[0, 100] = np.inf
+    later[1, 300:] += np.linspace(0, 3, 200)
+    found = run(learnt.settings, later)
+    assert found.status[:300].max() == Status.CLEAR
+    assert found.isolated[-50:].all()
+
+
+def test_the_time_of_day_witnesses_a_daily_cycle():
+    daily = np.sin(2 * np.pi * np.arange(CLEAN_ROWS) / 24) + 0.1 * smooth(CLEAN_ROWS, seed=5)
+    learnt = learnt_from(np.vstack([readings(CLEAN_ROWS, seed=1), daily]))
+    assert learnt.structure[TAGS].witnesses[0] == TAGS + 1
+    assert learnt.report.tags[TAGS].explained > 0.9
+
+
+def test_the_promised_bias_is_named_and_a_third_of_it_is_not():
+    for i, tag in enumerate(usual().report.tags):
+        for share, is_named in ((1, True), (1 / 3, False)):
+            values = readings(1100, seed=10 + i)
+            values[i, 1000:] += share * tag.detectable
+            assert run(usual().settings, values).isolated[1040, i] == is_named
+
+
+def test_sensitivity_trades_quiet_against_sharp():
+    values = readings(CLEAN_ROWS, seed=1) + 0.3 * smooth(CLEAN_ROWS, 7, TAGS)
+    quiet, sharp = (learnt_from(values, sensitivity=s).report for s in (0.7, 3))
+    assert sharp.tags[1].detectable < quiet.tags[1].detectable * 0.7
+    assert sharp.alarms_per_month > 2 * quiet.alarms_per_month
+
+
+def test_learning_again_with_the_structure_gives_the_same_settings():
+    again = learnt_from(readings(CLEAN_ROWS, seed=1), structure=usual().structure).settings
+    for mine, theirs in zip(again, usual().settings, strict=True):
+        np.testing.assert_array_equal(mine, theirs)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda s: {"witnesses": s.witnesses + TAGS}, "another tag"),
+        (lambda s: {"covariance": s.covariance[:, 1:]}, "covariance has shape"),
+        (lambda s: {"scale": s.scale * np.nan}, "finite"),
+        (lambda s: {"limits": -s.limits}, "positive"),
+        (lambda s: {"inputs": TAGS}, "sensor"),
+        (lambda s: {"role": s.role + 9}, "role"),
+        (lambda s: {"rule": LearnedRule(learn_every=0)}, "one step"),
+    ],
+)
+def test_settings_that_the_loop_cannot_trust_are_refused(change, message):
+    settings = usual().settings
+    with pytest.raises(InputError, match=message):
+        settings._replace(**change(settings)).check()
