@@ -129,13 +129,10 @@ def _update(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
     sensor.state = FindingState.SHIFTED.value if shifted else FindingState.OPEN.value
     sensor.last_end, sensor.age = closed.windows.end[w], sensor.age + 1
     bears_out = not shifted and (found.evidence[w, i] >= closed.notable or sensor.windows == 0)
-    if (
-        bears_out
-        and not math.isnan(reported - expected)
-        and not _is_over(sensor, reported, expected)
-    ):
-        add_window(sensor, reported, expected, found.scatter[w, i])
+    if bears_out and not math.isnan(reported - expected):
         sensor.kind = found.kind[w, i] or sensor.kind
+        if not _is_over(sensor, reported, expected):
+            add_window(sensor, reported, expected, found.scatter[w, i])
     spacing = 1
     while 2 * spacing * _NOTES_PER_DOUBLING <= sensor.age:
         spacing *= 2
