@@ -88,11 +88,20 @@ def cut_windows(
     spanned = int(index[-1] - index[0]) // plant.window + 2 if rows else 0
     most = 2 * min(rows, spanned) + 2  # each window with rows may follow a run of empty ones
     windows = Windows.blank(most, len(plant.tags))
-    lacking = np.isnan(chunk.values).any(axis=0)
-    lacking |= (np.abs(chunk.values[: len(plant.inputs)]) >= HUGE).any(axis=0)
-    roles = np.asarray(lacking, np.int8) * np.int8(INCOMPLETE)
+    roles = _incomplete_rows(chunk.values, len(plant.inputs)) * np.int8(INCOMPLETE)
     count = _cut(rule, plant.window, len(plant.inputs), clock, index, chunk.values, roles, windows)
     return roles, Windows._make(column[:count] for column in windows)
+
+
+def _incomplete_rows(values: Floats, inputs: int) -> Flags:
+    """Most tags lack nothing in a chunk, which their least and largest values show at once."""
+    lacking = np.zeros(values.shape[1], bool)
+    for readings in values[:inputs]:
+        if not -HUGE < readings.min(initial=0) <= readings.max(initial=0) < HUGE:
+            lacking |= ~(np.abs(readings) < HUGE)
+    for tag in np.flatnonzero(np.isnan(values[inputs:].min(axis=1, initial=0))):
+        lacking |= np.isnan(values[inputs + tag])
+    return lacking
 
 
 @entry_point
