@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimator.arrays import Flags
+from estimator.detectors.learned.baselines import drift
 from estimator.detectors.learned.settings import NOBODY, NOW, Settings
 from estimator.detectors.learned.signals import rebase
 from estimator.detectors.learned.state import Standing, State
@@ -12,6 +13,7 @@ from estimator.kernel.compiler import compiled, inlined
 def accept(settings: Settings, state: State, sensors: Flags) -> None:
     """A sensor takes its level afresh. With every sensor, the relations are learnt afresh too."""
     tags = settings.inputs + np.flatnonzero(sensors)
+    state.tags["reference"][tags] += drift(settings, state).error[sensors] / settings.scale[tags]
     state.episodes["standing"][tags], state.episodes["fresh"][tags] = Standing.TRUSTED, False
     state.episodes["probation"][tags] = 0
     for name in (
@@ -41,15 +43,20 @@ def accept(settings: Settings, state: State, sensors: Flags) -> None:
 @compiled
 def adopt(settings: Settings, state: State) -> None:
     """Move the baseline of each sensor just accepted to the mean of its new residuals."""
-    for i in range(settings.inputs, len(settings.role)):
+    reschooling = is_reschooling(settings, state)
+    for i in range(len(settings.role)):
         tag = state.tags[i]
+        if reschooling:
+            tag.reference = tag.baseline
         if not (tag.adopted and tag.present):
             continue
         if tag.absurd:  # no operator meant that, so it is judged as it comes
             tag.adopted = 0
             continue
         cut_off = abs(state.signals[i, NOW]) == settings.rule.wild
-        rebase(state, i, state.residual[i, NOW] / tag.adopted)
+        change = state.residual[i, NOW] / tag.adopted
+        rebase(state, i, change)
+        tag.reference += change
         for signal in range(NOW):
             state.signals[i, signal] -= state.residual[i, signal]
         tag.above = tag.below = tag.astray = tag.noisy = 0.0

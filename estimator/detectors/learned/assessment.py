@@ -22,13 +22,17 @@ def assess(
     steps = gather(settings.role, settings.stride, state.plant, state.gathering, chunk, window_ends)
     if not traced:
         return judge(settings, state, steps, traced=False)[0]
-    before = np.array([state.tags["expected"][:-1], state.fits["spread"][:-1]])
+    before = np.zeros((1, len(settings.role)), TRACE)
+    before["expected"] = state.tags["expected"][:-1]
+    for name in ("spread", "innovation_spread"):
+        before[name] = state.fits[name][:-1]
     found, trace = judge(settings, state, steps, traced=True)
     # A row has the values of the last step that was complete by then.
     latest = np.searchsorted((steps.number + 1) * settings.stride - 1, chunk.index, "right")
-    expected = np.vstack([before[0], trace["expected"]])[latest]
-    spread = np.vstack([before[1].astype(np.float32), trace["spread"]])[latest]
-    return found._replace(rows=_in_units(settings, expected, spread))
+    trace = np.vstack([before, trace])
+    # A step's mean has averaged away most of the noise that one row has.
+    spread = np.hypot(trace["spread"], np.sqrt(settings.stride - 1) * trace["innovation_spread"])
+    return found._replace(rows=_in_units(settings, trace["expected"][latest], spread[latest]))
 
 
 def judge(

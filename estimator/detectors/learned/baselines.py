@@ -19,24 +19,36 @@ class Drift(NamedTuple):
 
 
 def drift(settings: Settings, state: State) -> Drift:
-    """error = baseline − gains · witnesses' baselines, with the gains as they were fitted."""
-    count, baseline = len(settings.role), state.tags["baseline"]
-    error = np.zeros(count)
+    """error = moved − gains · witnesses' moves, since the clean log or the last acceptance.
+
+    A sensor that drifts makes those that it witnesses seem to. So the one that stands out most is
+    taken to have moved by its error alone, and the others are worked out again.
+    """
+    count, tags = len(settings.role), state.tags[:-1]
+    gains = np.zeros((count, count + 1))  # the last column takes the clock and the empty seats
     for i in range(settings.inputs, count):
-        is_tag = (settings.witnesses[i] >= 0) & (settings.witnesses[i] < count)
-        witnesses, gains = (
-            settings.witnesses[i, is_tag],
-            steady_gains(settings.covariance[i])[is_tag],
-        )
-        honest = baseline[witnesses] - state.tags["shift"][witnesses]
-        if settings.role[i] != Role.ANGLE:
-            error[i] = settings.scale[i] * (baseline[i] - gains @ honest)
-        elif len(witnesses):
-            apart = (
-                settings.scale[i] * (baseline[i] - honest)
-                + settings.centre[i]
-                - settings.centre[witnesses]
-            )
-            error[i] = np.mean((apart + TURN / 2) % TURN - TURN / 2)
-    usual = np.hypot(settings.rule.doubt * settings.wander * settings.scale, settings.tolerance)
-    return Drift(error[settings.inputs :], usual[settings.inputs :])
+        gains[i, settings.witnesses[i]] = steady_gains(_covariance(settings, state, i))
+    gains, angle = gains[:, :-1], settings.role == Role.ANGLE
+    gains[angle] /= np.maximum(gains[angle].sum(axis=1, keepdims=True), 1e-9)
+    usual = np.hypot(settings.rule.doubt * settings.wander, settings.tolerance / settings.scale)
+
+    moved = tags["baseline"] - tags["reference"]
+    honest, unsettled = moved - tags["shift"], np.arange(count) >= settings.inputs
+    while True:
+        error = moved - gains @ honest
+        turn = TURN / settings.scale[angle]
+        error[angle] = ((error[angle] + turn / 2) % turn - turn / 2) * gains[angle].any(axis=1)
+        worst = np.argmax(unsettled * np.abs(error) / usual)
+        if not unsettled[worst] or abs(error[worst]) < usual[worst]:
+            sensors = slice(settings.inputs, None)
+            return Drift((error * settings.scale)[sensors], (usual * settings.scale)[sensors])
+        honest[worst], unsettled[worst] = moved[worst] - error[worst], False
+
+
+def _covariance(settings: Settings, state: State, i: int) -> Floats:
+    """As it was fitted, unless the whole plant has been accepted anew."""
+    if not state.plant["since_accept"][0]:
+        return settings.covariance[i]
+    upper = np.zeros(settings.covariance.shape[1:])
+    upper[np.triu_indices(len(upper))] = state.covariance[i]
+    return upper + np.triu(upper, 1).T

@@ -12,7 +12,6 @@ from estimator.detectors.interface import Assessment, Detector, Observed, Protec
 from estimator.detectors.learned.acceptance import accept
 from estimator.detectors.learned.assessment import assess
 from estimator.detectors.learned.baselines import Drift, drift
-from estimator.detectors.learned.learning import learn
 from estimator.detectors.learned.rule import LearnedRule
 from estimator.detectors.learned.settings import Settings
 from estimator.detectors.learned.state import State, initial_state
@@ -71,6 +70,8 @@ class Learned(Detector):
 
     @classmethod
     def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
+        from estimator.detectors.learned.learning import learn  # a run needs none of its SciPy
+
         plant, told = bank.plant, bank.plant.learning
         learnt = learn(
             chunks,

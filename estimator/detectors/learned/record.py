@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from estimator.arrays import Floats, Ints
 from estimator.detectors.learned.rule import LearnedRule
@@ -15,6 +14,7 @@ from estimator.samples import Chunk
 
 _DAY_US = 86_400_000_000
 _STEPS_IN_A_WINDOW = 10  # finer steps would add little to a verdict that waits for the window
+_TAGS_PER_SAMPLE = 100  # a larger site takes longer steps within its window, to keep up
 _FEWEST_STEPS = 2_000  # that a longer stride must leave of the clean log
 _MOST_READINGS, _STEPS_ALWAYS_KEPT = 5_000_000, 10_000  # bound the time and memory of learning
 
@@ -27,7 +27,8 @@ class CleanSteps(NamedTuple):
 
 def clean_steps(index: Ints, values: Floats, role: Ints, window: int, period_us: int) -> CleanSteps:
     """Of a very long log, only the latest part is kept."""
-    longest = max(min(window // _STEPS_IN_A_WINDOW, len(index) // _FEWEST_STEPS), 1)
+    wanted = max(window // _STEPS_IN_A_WINDOW, len(role) // _TAGS_PER_SAMPLE)
+    longest = max(min(wanted, len(index) // _FEWEST_STEPS), 1)
     stride = max(n for n in range(1, longest + 1) if window % n == 0)
     plant, gathering = np.zeros(1, PLANT), np.zeros(len(role), GATHERING)
     gathering["previous"] = np.nan
@@ -52,6 +53,8 @@ def centre_and_scale(readings: Floats, role: Ints, least: Floats) -> tuple[Float
 
 def mean_before(x: Floats, steps: float) -> Floats:
     """m[t + 1] = m[t] + (x[t] − m[t]) / steps, from m[0] = 0, along the first axis."""
+    from scipy.signal import lfilter  # slow to import, and a run never needs it
+
     return lfilter([0, 1 / steps], [1, 1 / steps - 1], x, axis=0)
 
 

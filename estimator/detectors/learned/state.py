@@ -48,6 +48,7 @@ TAG = np.dtype([
     ("adopted", _WHOLE),  # readings since it was accepted, while its level is taken afresh
     ("expected", _REAL),  # at the latest step, from its centre and without any shift
     ("baseline", _REAL),
+    ("reference", _REAL),  # the baseline from which its drift is counted
     ("stale", _REAL),  # 0 to 1: how much of its wander the baseline may have missed
     ("shift", _REAL),  # an offset that is no longer an alarm; part of the baseline
     ("regained", _WHOLE),  # it is shifted by a gain, which its regression has taken up

@@ -165,7 +165,7 @@ def test_a_lie_too_slow_for_an_alarm_shows_as_drift():
     assert run(settings, values, state).status.max() == Status.CLEAR
     error, usual_error = drift(settings, state)
     assert error[1] == pytest.approx(1.45, abs=0.15)
-    assert np.argmax(np.abs(error) / usual_error) == 1
+    assert np.flatnonzero(np.abs(error) > usual_error).tolist() == [1]
     assert error[1] > 3 * usual_error[1]
 
 
@@ -191,6 +191,7 @@ def test_an_accepted_sensor_takes_its_new_level_and_is_watched_again():
     found = run(settings, values[:, 300:], state, start=100_300)
     assert (found.status[:500] == Status.CLEAR).all()
     assert found.isolated[520:, 1].all()
+    assert np.abs(drift(settings, state).error).max() < 0.1
 
 
 def test_an_accepted_plant_learns_its_new_relations():
@@ -204,3 +205,4 @@ def test_an_accepted_plant_learns_its_new_relations():
     assert (found.status[:239] == Status.WARMUP).all()
     assert (found.status[240:2500] == Status.CLEAR).all()
     assert named(found, slice(2550, None)) == [1]
+    assert np.abs(drift(settings, state).error).max() < 0.2
