@@ -179,7 +179,7 @@ def plant_to_document(plant: Plant) -> dict[str, Any]:
         for i, tag in enumerate(plant.sensors)
     }
     isolation: dict[str, Any] = {"window": plant.window}
-    if plant.method != "consistency":
+    if plant.method != "consistency" or plant.learning:
         isolation["method"] = plant.method
     if plant.attacked != plant.max_attacked:
         isolation["attacked"] = plant.attacked
@@ -224,6 +224,8 @@ def _learning(file: _PlantFile) -> Learning | None:
         if file.tags or file.isolation.method == "learned":
             raise InputError("learning is missing: make this plant file with `truetag fit`")
         return None
+    if "method" not in file.isolation.model_fields_set:
+        raise InputError('isolation.method is missing: add method = "learned"')
     for tag in (*file.inputs, *file.sensors):
         if tag not in file.tags:
             raise InputError(f"tags.{tag} is missing: add it, with its role")

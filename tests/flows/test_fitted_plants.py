@@ -152,6 +152,7 @@ def test_a_stuck_vane_is_told_on_its_dial_and_by_honest_witnesses(truetag, tmp_p
         ('role = "analogue"', 'role = "dial"', "the role of FT_1 is 'dial'"),
         ('witnesses = ["FT_2"', 'witnesses = ["FT_9"', "FT_9 cannot witness FT_1"),
         ("sensitivity = 1", "sensitivity = 0", "learning.sensitivity is 0"),
+        ('method = "learned"', "", "isolation.method is missing"),
         ("FT_1 = { role", "FT_9 = { role", "tags.FT_1 is missing"),
     ],
 )
