@@ -8,6 +8,7 @@ truetag's figures come from its command line, with the flags shown here.
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -196,6 +197,8 @@ def new_way_of_running(data: Path, folder: Path) -> None:
     alarmed, accepted, lie = "incident_id IS NOT NULL", "2010-04-17 12:00:00", "2010-04-22 10:00:00"
     print("\n## A new way of running\n")
     print(f"Alarmed in the day before accepting: {share(alarmed, '2010-04-16 12:00:00', accepted)}")
+    for start, end in pairwise(pd.date_range(accepted, periods=5).astype(str)):
+        print(f"Alarmed in the day from {start}: {share(alarmed, start, end)}")
     print(f"Alarmed in the five days after: {share(alarmed, accepted, lie)}")
     named = share(f"list_contains(isolated, '{tag}')", lie, "2010-04-22 12:00:00")
     print(f"A bias of one deviation on {tag} is then named for {named} of its time.")
