@@ -13,11 +13,12 @@ from pipeline.logs.log_file import Rows
 _ROW_GROUP = 122_880
 _MOST_ROWS = 3 * _ROW_GROUP
 _MOST_CELLS = 6 * _MOST_ROWS
+_LEAST_ROWS = 8_192  # each chunk stores the whole state, and that of a wide plant has megabytes
 
 
 def rows_in_chunk(columns: int, at_most: int | None = None) -> int:
     """How many rows to work on at a time, so that memory does not depend on the plant."""
-    rows = _MOST_CELLS // columns
+    rows = max(_MOST_CELLS // columns, _LEAST_ROWS)
     rows = round(rows / _ROW_GROUP) * _ROW_GROUP or rows
     return min(_MOST_ROWS, rows, at_most or _MOST_ROWS)
 

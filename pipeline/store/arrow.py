@@ -32,6 +32,12 @@ def list_column(matrix: NDArray) -> pa.Array:
     return pa.ListArray.from_arrays(column(offsets), column(matrix.ravel()))
 
 
+def blob_column(data: bytes) -> pa.Array:
+    """One row."""
+    ends = pa.py_buffer(np.array([0, len(data)], np.int64))
+    return pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
+
+
 def table(columns: dict[str, pa.Array]) -> pa.Table:
     return pa.Table.from_arrays(list(columns.values()), names=list(columns))
 
@@ -39,12 +45,12 @@ def table(columns: dict[str, pa.Array]) -> pa.Table:
 def append(db: DuckDBPyConnection, target: str, rows: pa.Table) -> None:
     if rows.num_rows:
         names = rows.column_names
-        new_rows = _Stream(rows)  # noqa: F841 (DuckDB finds it by name, sooner than if registered)
+        new_rows = Stream(rows)  # noqa: F841 (DuckDB finds it by name, sooner than if registered)
         db.execute(f"INSERT INTO {target} ({', '.join(map(identifier, names))}) FROM new_rows")
 
 
 @dataclass(frozen=True)
-class _Stream:
+class Stream:
     """Hides a table's type, for which DuckDB would import pyarrow.dataset and with it pandas."""
 
     table: pa.Table

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
+from pipeline.store.arrow import Stream, blob_column, table
+
 CHECKPOINT_SAMPLES = 500_000
 
 _COLUMNS = "run_id, bank_id, samples, next_us, state, grid"
@@ -28,10 +30,13 @@ def position(db: DuckDBPyConnection) -> Checkpoint:
 
 
 def set_position(db: DuckDBPyConnection, point: Checkpoint) -> None:
-    values = list(vars(point).values())
-    changed = db.execute(f"UPDATE _store.position SET ({_COLUMNS}) = (?, ?, ?, ?, ?, ?)", values)
+    # As a parameter, DuckDB would spell the state out as text, and a large plant's has megabytes.
+    new_state = Stream(table({"state": blob_column(point.state)}))  # noqa: F841 (found by name)
+    row = "?, ?, ?, ?, (FROM new_state), ?"
+    values = [point.run_id, point.bank_id, point.samples, point.next_us, point.grid]
+    changed = db.execute(f"UPDATE _store.position SET ({_COLUMNS}) = ({row})", values)
     if changed.fetchall() == [(0,)]:
-        db.execute("INSERT INTO _store.position VALUES (?, ?, ?, ?, ?, ?)", values)
+        db.execute(f"INSERT INTO _store.position SELECT {row}", values)
 
 
 def keep_position(db: DuckDBPyConnection) -> None:
