@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# On all cores, where pip would use one. Some packages hold files that are not meant to compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 .venv/lib
 
 .PHONY: demo test lint clean
 
 demo: .venv/installed
 	$(BIN)/truetag demo
 
+# The tests keep every core busy, so idle BLAS threads would only spin in their way.
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev lint .venv/old-duckdb
 	$(BIN)/python -m compileall -q truetag flows pipeline estimator
-	TRUETAG_OLD_DUCKDB=$(CURDIR)/.venv/old-duckdb $(BIN)/pytest -n 2 --dist loadfile
+	TRUETAG_OLD_DUCKDB=$(CURDIR)/.venv/old-duckdb $(BIN)/pytest -n 2 --dist loadfile --durations 10
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -25,10 +29,12 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
+	$(COMPILE) || true
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[fleet,dev]'
+	$(COMPILE) || true
 	touch $@ .venv/installed
 
 # An old client, to show that it opens our databases.
