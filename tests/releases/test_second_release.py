@@ -1,0 +1,66 @@
+"""Made-up fitted plants as 0.2.0 stored them. Never regenerate these files.
+
+tidy      an upset, a sensor that is shelved, one that is accepted, and then the whole plant
+untidy    angles, a counter and a switch, with a shelving and an acceptance that is still to apply
+strided   steps of four samples, with logs that begin and end in the middle of one
+
+In each a sensor is wrong from the first row, and that release dated its finding to 1970. The
+database holds the runs over first-*.parquet. repaired.parquet is what `repair` made of it, and
+after-*.json holds its tables before and after a run over second.parquet.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+RUN = ("run", "bank.json", "second.parquet", "--db", "plant.duckdb", "--no-prefect", "--wait", "0")
+
+
+@pytest.fixture(params=["tidy", "untidy", "strided"], autouse=True)
+def _release(request, unpack):
+    unpack(f"{request.param}-with-0.2.0")
+
+
+def about(value):
+    return pytest.approx(value, rel=1e-7, abs=1e-7) if isinstance(value, float) else value
+
+
+def assert_tables_are(recording):
+    with duckdb.connect("plant.duckdb", read_only=True) as db:
+        db.execute("SET TimeZone = 'UTC'")
+        for table, recorded in json.loads(Path(recording).read_text()).items():
+            query = f"SELECT to_json(r) FROM (SELECT {', '.join(recorded[0])} FROM {table}) r"
+            rows = [json.loads(row) for (row,) in db.execute(query).fetchall()]
+            assert rows == [{key: about(row[key]) for key in row} for row in recorded]
+
+
+def reproduction(truetag):
+    replay = ("replay", "plant.duckdb", "--from", "2026-01-01", "-o", "replay", "--no-prefect")
+    assert truetag(*replay).code == 0
+    return json.loads(Path("replay/findings.json").read_text())["reproduction"]
+
+
+def test_it_verifies_replays_and_repairs_and_no_byte_changes(truetag):
+    before = hashlib.sha256(Path("plant.duckdb").read_bytes()).digest()
+    assert truetag("verify", "plant.duckdb").code == 0
+    assert reproduction(truetag)["first_beyond_rounding"] is None
+    assert truetag("repair", "plant.duckdb", "-o", "today.parquet").code == 0
+    today, then = pq.read_table("today.parquet"), pq.read_table("repaired.parquet")
+    for name in then.column_names:
+        if then[name].type == "double":
+            np.testing.assert_allclose(today[name], then[name], rtol=1e-7, atol=1e-7)
+        else:
+            assert today[name].equals(then[name])
+    assert hashlib.sha256(Path("plant.duckdb").read_bytes()).digest() == before
+
+
+def test_further_logs_give_what_that_release_gave(truetag):
+    assert truetag(*RUN).code == 0
+    assert_tables_are("after-second.json")
+    assert truetag("verify", "plant.duckdb").code == 0
+    assert reproduction(truetag)["first_beyond_rounding"] is None
