@@ -16,7 +16,8 @@ from estimator.errors import InputError
 # 2: the start-up bound covers states that an observer cannot see, `clear` needs every sensor
 #    present to have been tested, and a new bank's first window starts where the last one ended.
 #    It also gives each window's reported and expected readings, and keeps findings.
-VERSION = 2
+# 3: a finding never starts before the first row that its bank was given.
+VERSION = 3
 
 Constants = TypeVar("Constants", bound=tuple)
 

@@ -13,7 +13,7 @@ from estimator.bank import Bank
 from estimator.detectors.interface import Observed, observe
 from estimator.detectors.registry import detector_of
 from estimator.incidents.actions import Actions
-from estimator.incidents.findings import Closed, accept_findings, follow_findings
+from estimator.incidents.findings import Closed, accept_findings, follow_findings, note_first_row
 from estimator.incidents.hysteresis import HysteresisRule
 from estimator.incidents.kinds import KindsRule
 from estimator.incidents.ledger import enter
@@ -58,6 +58,7 @@ def finish_step(bank: Bank, state: State, begun: Begun) -> tuple[State, Estimate
     """The second half of `step`. `state` is the one that the last step finished with."""
     (moved, observed, accepted), detector = begun, detector_of(bank)
     following = replace(state.copy(bank), clock=moved.clock, estimator=moved.estimator)
+    note_first_row(following.register, observed.chunk.index)
     if accepted.any():
         detector.accept(following.detector, accepted)
         accept_findings(following.register, accepted)

@@ -56,7 +56,9 @@ class Assessment(NamedTuple):
     # What only some detectors can tell:
     kind: Codes  # (windows, p) a Kind, for the whole episode so far; NONE for no opinion
     shifted: Flags  # (windows, p) it has a steady offset, which is no longer an alarm
-    onset: Ints  # (windows, p) the grid index at which an accused sensor went wrong; or no rows
+    # (windows, p) or no rows: the grid index at which an accused sensor went wrong, or NEVER if it
+    # was wrong from the start.
+    onset: Ints
     frozen: Flags  # (windows,) every sensor only repeats its last reading
     rows: Reconstruction | None = None  # if traced
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Flags, Ints, Struct, Structs
+from estimator.bank import Bank
 from estimator.detectors.interface import Assessment
 from estimator.incidents.kinds import SUMS, KindsRule, add_window, forget_windows, kind_of, size_of
 from estimator.kernel.compiler import entry_point, inlined
@@ -21,10 +22,12 @@ from estimator.windows import NEVER, Windows
 _NOTES_PER_DOUBLING = 16  # of an episode's length: so its stored size is never much out of date
 _GONE = 0.25  # of an offset's mean: less is the noise that remains
 _PARTIAL = 0.8  # of the window before: less may be the offset's end
+_TO_COME = np.iinfo(np.int64).max  # the first row, until there has been one
 
 
 class Register(NamedTuple):
     opened: Ints  # (1,) how many findings so far
+    first_row: Ints  # (1,) that the bank was given, as a grid index; NEVER if it was not noted
     sensors: Structs  # (p,) of _SENSOR
 
 
@@ -57,20 +60,27 @@ class Closed(NamedTuple):
     notable: float  # a window with less evidence only waits for the accusation to end
 
 
-def empty_register(sensors: int) -> Register:
-    register = Register(np.zeros(1, np.int64), np.zeros(sensors, _SENSOR))
+def empty_register(bank: Bank) -> Register:
+    first_row = np.array([_TO_COME if bank.rule.version >= 3 else NEVER], np.int64)
+    register = Register(
+        np.zeros(1, np.int64), first_row, np.zeros(len(bank.plant.sensors), _SENSOR)
+    )
     register.sensors["since"], register.sensors["error"] = NEVER, np.nan
     return register
 
 
-def succeeding_register(plant: Plant, old_plant: Plant, old: Register) -> Register:
+def succeeding_register(bank: Bank, old_plant: Plant, old: Register) -> Register:
     """A sensor that both banks have keeps its finding."""
-    register = empty_register(len(plant.sensors))
+    register = empty_register(bank)
     register.opened[:] = old.opened
-    for i, tag in enumerate(plant.sensors):
+    for i, tag in enumerate(bank.plant.sensors):
         if tag in old_plant.sensors:
             register.sensors[i] = old.sensors[old_plant.sensors.index(tag)]
     return register
+
+
+def note_first_row(register: Register, index: Ints) -> None:
+    register.first_row[0] = index[:1].min(initial=register.first_row[0])
 
 
 def accept_findings(register: Register, sensors: Flags) -> None:
@@ -98,7 +108,7 @@ def _follow(rule: KindsRule, register: Register, closed: Closed, notes: Structs)
                 count = _note(rule, closed, w, i, sensor, notes, count)
             if found.isolated[w, i] and not sensor.finding:
                 register.opened[0] += 1
-                _open(closed, w, i, sensor, register.opened[0])
+                _open(closed, w, i, sensor, register.opened[0], register.first_row[0])
             if sensor.finding and _update(rule, closed, w, i, sensor):
                 count = _note(rule, closed, w, i, sensor, notes, count)
             _set_condition(closed, w, i, sensor)
@@ -106,8 +116,10 @@ def _follow(rule: KindsRule, register: Register, closed: Closed, notes: Structs)
 
 
 @inlined
-def _open(closed: Closed, w: int, i: int, sensor: Struct, finding: int) -> None:
+def _open(closed: Closed, w: int, i: int, sensor: Struct, finding: int, first_row: int) -> None:
     began = closed.found.onset[w, i] if len(closed.found.onset) else closed.windows.start[w]
+    began = max(began, first_row)
+    began = closed.windows.start[w] if began == NEVER else began
     sensor.started = max(began, sensor.last_end) if sensor.age else began
     sensor.finding, sensor.incident, sensor.age = finding, closed.incident[w], 0
     sensor.state, sensor.kind = FindingState.OPEN.value, Kind.NONE.value

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from estimator.arrays import Flags
 from estimator.model.plant import Plant
+from estimator.windows import NEVER
 
-FORMAT = 2
+FORMAT = 3
 
 Numbers = dict[str, NDArray]
 
@@ -24,7 +25,11 @@ def flattened(arrays: Mapping[str, NDArray]) -> Numbers:
 
 def upgraded(stored: Numbers, version: int, plant: Plant, initial: Numbers) -> Numbers:
     """What an earlier format did not keep has its initial value."""
-    return initial | _from_format_1(stored, plant) if version == 1 else stored
+    if version < 2:
+        stored = initial | _from_format_1(stored, plant)
+    if version < 3:
+        stored = stored | {"register.first_row": np.array([NEVER])}
+    return stored
 
 
 def _from_format_1(old: Numbers, plant: Plant) -> Numbers:

@@ -38,7 +38,7 @@ class State:
             initial_estimator(bank),
             detector_of(bank).initial_state(),
             all_clear(len(bank.plant.sensors)),
-            empty_register(len(bank.plant.sensors)),
+            empty_register(bank),
         )
 
     @classmethod
@@ -51,7 +51,7 @@ class State:
             state,
             clock=succeeding_clock(bank.plant, old.clock, abutting=bank.rule.version >= 2),
             standing=succeeding_standing(bank.plant, old_plant, old.standing),
-            register=succeeding_register(bank.plant, old_plant, old.register),
+            register=succeeding_register(bank, old_plant, old.register),
         )
 
     @classmethod

@@ -18,7 +18,7 @@ from pipeline.alerts.notice import Notice, notices_from
 from pipeline.store.actions import stored_actions
 from pipeline.store.banks import stored_banks
 from pipeline.store.checkpoints import position
-from pipeline.store.migrations import format_of
+from pipeline.store.old_formats import as_today
 
 _NAME = "coalesce('alert ' || alert_id, 'action ' || action_id)"  # as a message gives its own
 
@@ -44,9 +44,7 @@ class Progress:
 
 def backlogs(db: DuckDBPyConnection) -> list[Backlog]:
     """One for each destination in use. What no run has queued yet counts as undelivered."""
-    outbox = "_store.outbox"
-    if format_of(db) < 2:
-        outbox = "(SELECT *, NULL::INTEGER AS action_id FROM _store.outbox)"
+    outbox = as_today(db, "_store.outbox")
     rows = db.execute(f"""
         SELECT destination, label,
             (SELECT count(*) FROM _store.alerts) + (SELECT count(*) FROM actions)

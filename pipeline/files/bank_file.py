@@ -142,7 +142,8 @@ def _rule(entry: dict[str, Any]) -> rule.Rule:
     version = entry.get("version")
     if not isinstance(version, int) or version < _OLDEST_RULE:
         raise InputError(f"rule.version is {version!r}, which no bank has")
-    return rule.Rule(version, {name: part for name, part in entry.items() if type(part) is dict})
+    # Each version corrects the one before, so a bank keeps only its constants.
+    return rule.Rule(constants={name: part for name, part in entry.items() if type(part) is dict})
 
 
 def _require_every_constant(bank: Bank) -> None:

@@ -25,8 +25,8 @@ def stored_lies(db: DuckDBPyConnection, record: RunRecord) -> list[Lie]:
     """In time order, and dated as their alarms were."""
     query = "SELECT finding_id, tag, kind, epoch_us(started), epoch_us(ended) FROM findings"
     rows, period = db.execute(query).fetchall(), record.period_us
-    if record.first_release.end_us is not None:
-        rows += _isolations(db, record.first_release.end_us)
+    if record.findings_since_us is not None:
+        rows += _isolations(db, record.findings_since_us)
     acceptances, lies = on_grid(record.actions, period).acceptances, []
     for number, tag, kind, started, ended in rows:
         start, end = started // period, LATEST if ended is None else ended // period

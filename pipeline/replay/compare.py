@@ -15,7 +15,7 @@ from estimator.observers.subsets import names_in
 from estimator.samples import Basis, Status
 from pipeline.replay.record import EARLIEST
 from pipeline.store.giving_way import reading_briefly
-from pipeline.store.migrations import format_of
+from pipeline.store.old_formats import as_today
 from pipeline.store.prunings import pruned_before_us
 from pipeline.store.results import NOTE_TIMES, StoredRows
 from pipeline.store.schema import identifier
@@ -26,7 +26,6 @@ from pipeline.times import spell_time
 ROUNDING = 1e-9  # what another processor or library version may account for
 
 _TIMES = ("time", "window_start", "window_end")
-_ADDED_IN_FORMAT_2 = {"reported": "[]::DOUBLE[]", "expected": "[]::DOUBLE[]", "frozen": "false"}
 _Columns = dict[str, NDArray]  # each (rows, width)
 
 
@@ -65,9 +64,7 @@ class Comparison:
                 raise TruetagError(f"{self._db_path}: was pruned meanwhile. Try again.")
             estimates = _fetch(db, "estimates", "time", rows.estimates, since, until)
             windows = _fetch(db, "windows", "window_end", rows.windows, since + 1, until + 1)
-            notes = rows.notes[:0]
-            if format_of(db) >= 2:
-                notes = _fetch(db, "notes", "time", rows.notes, since + 1, until + 1)
+            notes = _fetch(db, "notes", "time", rows.notes, since + 1, until + 1)
         self.result.samples += rows.estimates.num_rows
         self.result.windows += rows.windows.num_rows
         self._compare(plant, "estimates", "time", estimates, rows.estimates)
@@ -133,12 +130,12 @@ class Comparison:
 def _fetch(
     db: DuckDBPyConnection, name: str, key: str, like: pa.Table, first_us: int, end_us: int
 ) -> pa.Table:
-    columns, present = [], db.sql(f"FROM _store.{name}").columns
+    columns, source = [], as_today(db, f"_store.{name}")
     for column in like.column_names:
         sql = identifier(column)
-        if column in _ADDED_IN_FORMAT_2 and name == "windows":  # what 0.1.0 stored has none
-            sql = f"coalesce({sql if column in present else 'NULL'}, {_ADDED_IN_FORMAT_2[column]})"
-        if pa.types.is_list(like[column].type):  # even if it was edited, it must make a matrix
+        if column == "frozen":  # what 0.1.0 stored has none
+            sql = "coalesce(frozen, false)"
+        elif pa.types.is_list(like[column].type):  # even if it was edited, it must make a matrix
             width = len(like[column][0]) if like.num_rows else 1
             sql = f"list_resize(coalesce({sql}, []), {width})"
         elif column in _TIMES:
@@ -147,7 +144,7 @@ def _fetch(
     return (
         db.cursor()
         .sql(
-            f"""SELECT {", ".join(columns)} FROM _store.{name}
+            f"""SELECT {", ".join(columns)} FROM {source}
         WHERE {key} >= make_timestamptz({first_us:d}) AND {key} < make_timestamptz({end_us:d})
         ORDER BY {key}"""
         )

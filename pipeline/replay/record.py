@@ -16,7 +16,6 @@ from duckdb import BinderException, CatalogException, DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import InputError, TruetagError
-from estimator.model.plant import Plant
 from estimator.samples import Chunk, Estimates, Verdicts
 from estimator.state import State
 from estimator.step import step
@@ -29,7 +28,7 @@ from pipeline.store.banks import StoredBank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, position
 from pipeline.store.fingerprints import first_time_after
 from pipeline.store.giving_way import reading_briefly
-from pipeline.store.migrations import FirstRelease, first_release, format_of
+from pipeline.store.rules import RuleHistory, rule_history
 from pipeline.times import spell_time
 
 EARLIEST, LATEST = -(2**62), 2**62  # before and after every time
@@ -64,7 +63,7 @@ class RunRecord:
     first_us: int  # the first sample, or where the results that were not pruned start
     end_us: int  # one period after the last
     environments: list[Environment]  # of the runs that stored results
-    first_release: FirstRelease
+    rules: RuleHistory
     actions: list[Action]
     prunings: list[prunings.Pruning]
 
@@ -76,6 +75,11 @@ class RunRecord:
     @property
     def period_us(self) -> int:
         return self.banks[-1].period_us
+
+    @property
+    def findings_since_us(self) -> int | None:
+        """Rule 1 kept no findings and no readings. None if it judged nothing."""
+        return self.rules.end_of(1, self.end_us)
 
     @property
     def files(self) -> list[Path]:
@@ -108,19 +112,20 @@ class RunRecord:
         self, bank: Bank, state: State, chunks: Iterable[Chunk], starts: Iterable[int]
     ) -> Iterator[tuple[Chunk, State, Estimates, Verdicts]]:
         """Step through chunks as the runs did, with a new step at each of these grid indices."""
-        end_us = self.first_release.end_us
-        corrected_from = EARLIEST if end_us is None else end_us // self.period_us
+        changes = [(change.since_us or 0) // self.period_us for change in self.rules.changes]
         actions = on_grid(self.actions, self.period_us)
-        starts = [*starts, corrected_from, *(accepted.start for accepted in actions.acceptances)]
+        starts = [*starts, *changes, *(accepted.start for accepted in actions.acceptances)]
         for chunk in recut(chunks, sorted(starts)):
-            as_run = bank if chunk.index[0] >= corrected_from else _under_rule_1(bank)
+            as_run = _under_rule(bank, self.rules.at(int(chunk.index[0]) * self.period_us))
             state, estimates, verdicts = step(as_run, state, chunk, actions)
             yield chunk, state, estimates, verdicts
 
-    def succeeding(self, bank_id: int, bank: Bank, old_plant: Plant, old: State) -> State:
-        """The state with which a run put a bank into service."""
-        as_run = bank if bank_id > self.first_release.banks else _under_rule_1(bank)
-        return State.succeeding(as_run, old_plant, old)
+    def first_state(self, bank_id: int, bank: Bank, before: tuple[Bank, State] | None) -> State:
+        """The state with which a run put a bank into service, after another or as the first."""
+        as_run = _under_rule(bank, self.rules.of_bank(bank_id))
+        if before is None:
+            return State.initial(as_run)
+        return State.succeeding(as_run, before[0].plant, before[1])
 
     def refuse_if_pruned(self, start_us: int, end_us: int, what: str) -> None:
         """For a span of time that must be recomputed from its beginning."""
@@ -150,7 +155,7 @@ class RunRecord:
 def read_record(db: DuckDBPyConnection, path: Path) -> RunRecord:
     try:
         record = _read(db, path)
-        seals = stored_seals(db) if format_of(db) >= 2 else {}
+        seals = stored_seals(db)
     except (ValueError, TypeError, KeyError, CatalogException, BinderException) as error:
         raise EvidenceError(
             f"{path} was changed: its record of banks, runs and sources cannot be read ({error})."
@@ -202,7 +207,7 @@ def _read(db: DuckDBPyConnection, path: Path) -> RunRecord | None:
         pruned[-1].before_us if pruned else first,
         point.next_us,
         environments,
-        first_release(db),
+        rule_history(db),
         stored_actions(db),
         pruned,
     )
@@ -242,9 +247,10 @@ def _release_number(text: str) -> list[int]:
     return [int(part) for part in re.findall(r"\d+", text)[:3]]
 
 
-@lru_cache(maxsize=1)
-def _under_rule_1(bank: Bank) -> Bank:
-    return replace(bank, rule=replace(bank.rule, version=1))
+@lru_cache(maxsize=2)
+def _under_rule(bank: Bank, version: int) -> Bank:
+    is_own = version == bank.rule.version
+    return bank if is_own else replace(bank, rule=replace(bank.rule, version=version))
 
 
 _parsed = lru_cache(maxsize=1)(bank_from_json)  # a large bank takes seconds to check

@@ -23,8 +23,8 @@ from pipeline.store.actions import on_grid
 from pipeline.store.arrow import append
 from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
-from pipeline.store.migrations import FirstRelease
 from pipeline.store.results import stored_rows
+from pipeline.store.rules import RuleHistory
 from pipeline.store.sensors import add_protection
 
 
@@ -106,7 +106,7 @@ def _advance(
     start, end = case.shown.start_us // plant.period_us, case.shown.end_us // plant.period_us
     origin = (case.checkpoints[0].next_us or case.record.first_us) // plant.period_us
     # A what-if asks how the bank would judge today, whichever release made the record.
-    record = replace(case.record, first_release=FirstRelease()) if case.what_if else case.record
+    record = replace(case.record, rules=RuleHistory()) if case.what_if else case.record
     for chunk, state, estimates, verdicts in record.steps(
         leg.bank, leg.state, chunks, (start, end)
     ):

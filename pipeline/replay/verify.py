@@ -27,7 +27,7 @@ from pipeline.replay.record import (
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.giving_way import read_alone
-from pipeline.store.migrations import format_of
+from pipeline.store.old_formats import as_today
 from pipeline.store.prunings import Pruning
 from pipeline.store.results import stored_rows
 from pipeline.store.schema import PUBLIC_TABLES, create_tables, identifier
@@ -80,7 +80,7 @@ class _Stored:
     record: RunRecord
     estimates: int
     checkpoints: list[Checkpoint]
-    sensors: list[tuple] | None
+    sensors: list[tuple]
 
 
 def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verification:
@@ -118,7 +118,7 @@ def _read(db_path: Path, db: DuckDBPyConnection) -> _Stored:
     check_pruned_rows(db, record)
     [(estimates,)] = db.execute("SELECT count(*) FROM _store.estimates").fetchall()
     points = starmap(Checkpoint, db.execute("FROM _store.checkpoints").fetchall())
-    sensors = stored_sensors(db, record.position.bank_id) if format_of(db) >= 2 else None
+    sensors = stored_sensors(db, record.position.bank_id)
     return _Stored(record, estimates, [*points, record.position], sensors)
 
 
@@ -133,9 +133,9 @@ def _count_checked_alerts(db_path: Path, db: DuckDBPyConnection) -> tuple[int, i
 
 def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
     tables = [("estimates", "time", -1), ("windows", "window_end", 0), ("notes", "time", 0)]
-    for name, key, end in tables[: 3 if format_of(db) >= 2 else 2]:
+    for name, key, end in tables:
         [(count, first)] = db.execute(
-            f"""SELECT count(*), epoch_us(min({key})) FROM _store.{name}
+            f"""SELECT count(*), epoch_us(min({key})) FROM {as_today(db, f"_store.{name}")}
             WHERE {key} > make_timestamptz(?::BIGINT) OR {key} IS NULL""",
             [record.end_us + end],
         ).fetchall()
@@ -149,14 +149,14 @@ def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
         raise record.changed(f"run {run_id} used a bank with another SHA-256 than `banks` holds")
 
 
-def _check_sensors(record: RunRecord, stored: list[tuple] | None) -> None:
+def _check_sensors(record: RunRecord, stored: list[tuple]) -> None:
     """They follow from the bank in service, and from the last state, which has been checked."""
     point = record.position
-    if not stored and point.next_us == record.first_release.end_us:  # only 0.1.0 has run on it
+    if not stored and record.findings_since_us == record.end_us:  # only 0.1.0 has run on it
         return
     bank = record.bank(point.bank_id)
     sides: tuple[list[tuple], ...] = (
-        stored or [],
+        stored,
         due_sensors(bank, State.from_bytes(bank, point.state)),
     )
     if not record.was_made_here:  # another release may work out the other columns differently
@@ -177,10 +177,10 @@ def _recompute(stored: _Stored, finder: LogFinder, watcher: Watcher) -> Reproduc
         bank = record.bank(bank_id)
         if (start := record.history.starts.get(bank_id)) is None:  # all its service was pruned
             continue
-        if previous:
-            state = record.succeeding(bank_id, bank, previous[0].plant, previous[1])
+        if pruned and not previous:
+            state = State.from_bytes(bank, start.state)
         else:
-            state = State.from_bytes(bank, start.state) if pruned else State.initial(bank)
+            state = record.first_state(bank_id, bank, previous)
         # By the number of samples to recompute before them.
         points = {p.samples - pruned: p for p in stored.checkpoints if p.bank_id == bank_id}
         chunks = record.history.chunks(start, finder.locate)
@@ -227,19 +227,19 @@ def _check_derived_tables(db: DuckDBPyConnection, record: RunRecord) -> None:
     """Alerts follow from the verdicts, and every public view from what has been checked."""
     with duckdb.connect() as fresh:
         create_tables(fresh)
-        create_views(fresh, record.banks, format_of(db))
+        create_views(fresh, record.banks)
         due = _view_queries(fresh)
     actual = _view_queries(db)
     _check_rows(db, record, "alerts", "_store.alerts", due["due_alerts"])
     for name in PUBLIC_TABLES:
-        if (
-            name in due and actual.get(name) != due[name]
-        ):  # another version may have worded it differently
-            _check_rows(db, record, name, name, due[name])
+        # Another version may have worded it differently.
+        if name in due and actual.get(name) != due[name]:
+            _check_rows(db, record, name, name, as_today(db, due[name]))
 
 
 def _view_queries(db: DuckDBPyConnection) -> dict[str, str]:
-    views = db.execute("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal").fetchall()
+    stored = "duckdb_views() WHERE NOT internal AND NOT temporary"
+    views = db.execute(f"SELECT view_name, sql FROM {stored}").fetchall()
     return {name: sql.split(" AS ", 1)[1].rstrip("; \n") for name, sql in views}
 
 

@@ -18,7 +18,6 @@ from pipeline.report.series import Buckets, Drawing, bucket_width, lines
 from pipeline.report.window_grid import ending_after, window_grid
 from pipeline.store.alerts import latest_incidents
 from pipeline.store.giving_way import read_alone
-from pipeline.store.migrations import format_of
 from pipeline.store.schema import identifier
 from pipeline.times import now_us
 
@@ -52,7 +51,7 @@ def _sensors(db: DuckDBPyConnection, record: RunRecord, plant: Plant) -> tuple[_
     episodes = weightiest_episodes(db, record.end_us)
     listed = episodes[:_ROWS_LISTED]
     tags = list(dict.fromkeys(tag for bank in record.banks[::-1] for tag in bank.sensors))
-    readings = ("reported", "expected") if format_of(db) >= 2 else ()
+    readings = ("reported", "expected")
     grid = window_grid(db, tags, record.period_us, readings, record.first_us)
     notable = [sensor.tag for sensor in sensors if sensor.needs_attention]
     notable += [episode.tag for episode in episodes]

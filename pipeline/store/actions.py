@@ -9,6 +9,7 @@ from typing import Literal
 from duckdb import DuckDBPyConnection
 
 from estimator.incidents.actions import Acceptance, Actions, Shelving
+from pipeline.store.old_formats import as_today
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def add_action(db: DuckDBPyConnection, action: Action) -> None:
 
 
 def stored_seals(db: DuckDBPyConnection) -> dict[int, str]:
-    return dict(db.execute("FROM _store.seals").fetchall())
+    return dict(db.execute(as_today(db, "FROM _store.seals")).fetchall())
 
 
 def seal(before: str, action: Action) -> str:

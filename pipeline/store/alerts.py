@@ -6,7 +6,7 @@ from duckdb import DuckDBPyConnection
 
 from pipeline.store.actions import on_grid, stored_actions
 from pipeline.store.findings import Finding, findings_at_alerts
-from pipeline.store.migrations import format_of
+from pipeline.store.old_formats import as_today
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,11 @@ def alerts_after(db: DuckDBPyConnection, alert_id: int) -> list[Alert]:
         [alert_id],
     )
     alerts = [Alert(*row) for row in rows.fetchall()]
-    if not alerts or format_of(db) < 2:
-        return [alert for alert in alerts if alert.alert_id > alert_id]
+    if not alerts:
+        return []
     findings = findings_at_alerts(db, alert_id)
-    frozen = db.execute(f"""SELECT epoch_us(window_end) FROM _store.windows
+    windows = as_today(db, "_store.windows")
+    frozen = db.execute(f"""SELECT epoch_us(window_end) FROM {windows}
         WHERE changed AND frozen AND window_end >= make_timestamptz({alerts[0].time_us:d})""")
     frozen_us = {time_us for (time_us,) in frozen.fetchall()}
     actions = stored_actions(db)

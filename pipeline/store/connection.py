@@ -10,10 +10,11 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from estimator.errors import InputError, TruetagError
+from estimator.errors import InputError, TruetagError, blaming
 from pipeline.files.atomic import hidden_beside, replacing
 from pipeline.store import schema
-from pipeline.store.migrations import migrate, stand_in
+from pipeline.store.migrations import migrate, needs_migration
+from pipeline.store.old_formats import complete_public_tables
 from pipeline.times import seconds_from_environment
 
 Settings = dict[str, str | bool | int | float | list[str]]
@@ -135,6 +136,7 @@ def create_if_absent(path: Path) -> None:
     with _reported(path), replacing(path) as draft, _connect(draft, read_only=False) as db:
         with transaction(db):
             schema.create_tables(db)
+            migrate(db)
         db.execute("CHECKPOINT")
 
 
@@ -159,7 +161,7 @@ def attach(
     command = f"ATTACH {schema.literal(str(path.resolve()))} AS {name} (TYPE duckdb, READ_ONLY)"
     check()
     _when_free(path, _patience(), partial(db.execute, command), lambda waited: check())
-    _checked_format(db, path, f"{name}._store.format")
+    _check_format(db, path, f"{name}._store.format")
 
 
 @contextmanager
@@ -200,14 +202,20 @@ def _opened(path: Path, patience: float, *, read_only: bool) -> Iterator[DuckDBP
     with nullcontext(lambda waited: None) if read_only else _asking_for_way(path, patience) as ask:
         connection = _when_free(path, patience, connect, ask)
     with _reported(path), connection as db:
-        is_older = _checked_format(db, path, "_store.format") < schema.VERSION
-        if is_older and read_only:
-            stand_in(db)
-        elif is_older:
+        _check_format(db, path, "_store.format")
+        if read_only:
+            complete_public_tables(db)
+        else:
+            _bring_up_to_date(db, path)
+        yield db
+
+
+def _bring_up_to_date(db: DuckDBPyConnection, path: Path) -> None:
+    with blaming(path):
+        if needs_migration(db):
             with transaction(db):
                 migrate(db)
             db.execute("CHECKPOINT")
-        yield db
 
 
 @contextmanager
@@ -274,7 +282,7 @@ def _patience() -> float:
     return seconds_from_environment("TRUETAG_LOCK_TIMEOUT", 30)
 
 
-def _checked_format(db: DuckDBPyConnection, path: Path, table: str) -> int:
+def _check_format(db: DuckDBPyConnection, path: Path, table: str) -> None:
     try:
         found = db.execute(f"SELECT version FROM {table} WHERE product = 'truetag'").fetchone()
     except (duckdb.CatalogException, duckdb.BinderException):
@@ -286,7 +294,6 @@ def _checked_format(db: DuckDBPyConnection, path: Path, table: str) -> int:
             f"{path}: was written by a newer truetag (format {found[0]}; this one reads "
             f"{schema.VERSION}). Upgrade truetag."
         )
-    return found[0]
 
 
 def _foreign(path: Path) -> InputError:

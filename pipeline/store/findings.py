@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from estimator.samples import FindingState, Kind
 from pipeline.store.finding_views import EXPECTED_READING
+from pipeline.store.old_formats import as_today
 from pipeline.times import iso_time
 
 
@@ -62,13 +63,13 @@ def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, li
     """By alert: those that were open then, and those that it closed."""
     found: dict[int, list[Finding]] = defaultdict(list)
     numbers = (f"nullif({name}, 'NaN'::DOUBLE)" for name in ("size", "reported"))
-    rows = db.execute(f"""
+    query = f"""
         SELECT alert_id, finding, tag, kind, state, epoch_us(started), {", ".join(numbers)},
             {EXPECTED_READING}, coalesce(witnesses, [])
         FROM _store.alerts JOIN _store.notes USING (time, bank_id)
             JOIN _store.protection USING (bank_id, sensor)
-        WHERE alert_id > {after_alert:d} ORDER BY alert_id, finding""")
-    for alert_id, number, tag, kind, state, *rest in rows.fetchall():
+        WHERE alert_id > {after_alert:d} ORDER BY alert_id, finding"""
+    for alert_id, number, tag, kind, state, *rest in db.execute(as_today(db, query)).fetchall():
         words = Kind(kind).name.lower(), FindingState(state).name.lower()
         found[alert_id].append(Finding(number, tag, *words, *rest))
     return defaultdict(list, {alert: _with_honest_witnesses(of) for alert, of in found.items()})

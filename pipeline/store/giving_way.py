@@ -13,8 +13,7 @@ from duckdb import DuckDBPyConnection
 
 from estimator.errors import TruetagError
 from pipeline.store.connection import attached, is_wanted, reading
-from pipeline.store.migrations import format_of, stand_in
-from pipeline.store.schema import VERSION
+from pipeline.store.old_formats import complete_public_tables
 
 T = TypeVar("T")
 
@@ -42,8 +41,7 @@ def read_alone(path: Path, work: Callable[[DuckDBPyConnection], T]) -> T:
 
     def work_in_it(db: DuckDBPyConnection) -> T:
         db.execute("USE db0")
-        if format_of(db) < VERSION:
-            stand_in(db)
+        complete_public_tables(db)
         return work(db)
 
     return read_giving_way([path], work_in_it)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from pipeline.store.checkpoints import Checkpoint
-from pipeline.store.migrations import format_of
+from pipeline.store.old_formats import as_today
 
 _ROWS_FETCHED = 1000
 
@@ -25,11 +25,8 @@ class Pruning:
 
 
 def stored_prunings(db: DuckDBPyConnection) -> list[Pruning]:
-    if format_of(db) < 2:
-        return []
-    return [
-        Pruning(*row) for row in db.execute("FROM _store.prunings ORDER BY before_us").fetchall()
-    ]
+    rows = db.execute(as_today(db, "FROM _store.prunings ORDER BY before_us"))
+    return [Pruning(*row) for row in rows.fetchall()]
 
 
 def pruned_before_us(db: DuckDBPyConnection) -> int | None:

@@ -13,7 +13,8 @@ from estimator.errors import InputError
 from pipeline.store.banks import stored_banks
 from pipeline.store.connection import reading
 from pipeline.store.giving_way import read_alone, read_giving_way
-from pipeline.store.schema import PUBLIC_TABLES, literal, public_tables
+from pipeline.store.old_formats import public_sources
+from pipeline.store.schema import PUBLIC_TABLES, literal
 
 T = TypeVar("T")
 
@@ -62,14 +63,12 @@ def answer(
 
 
 def _unite(db: DuckDBPyConnection, plants: Sequence[str]) -> None:
-    """A database of an earlier format adds no rows to a table that it lacks."""
-    present = [public_tables(db, f"db{number}") for number in range(len(plants))]
-    for table in set().union(*present):
+    sources = {plant: public_sources(db, f"db{number}") for number, plant in enumerate(plants)}
+    for table in PUBLIC_TABLES:
         columns = "* EXCLUDE (plant)" if table == "banks" else "*"
         parts = (
-            f"SELECT {literal(plant)} AS plant, {columns} FROM db{number}.{table}"
-            for number, plant in enumerate(plants)
-            if table in present[number]
+            f"SELECT {literal(plant)} AS plant, {columns} FROM {sources[plant][table]}"
+            for plant in plants
         )
         db.execute(f"CREATE VIEW {table} AS {' UNION ALL BY NAME '.join(parts)}")
 

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 from duckdb import DuckDBPyConnection
 
-VERSION = 2
 STORAGE = "v1.0.0"  # the oldest DuckDB that can open the file
 PUBLIC_TABLES = (
     *("estimates", "windows", "alerts", "incidents", "evidence"),
@@ -99,9 +98,9 @@ _PUBLIC = {
     ),
 }
 
-_PRIVATE = f"""
+_FORMAT_1 = f"""
 CREATE SCHEMA _store;
-CREATE TABLE _store.format AS SELECT 'truetag' AS product, {VERSION} AS version;
+CREATE TABLE _store.format AS SELECT 'truetag' AS product, 1 AS version;
 
 -- Sets of tags are bits: see tag_sets.py. A bank adds the columns that it needs, and widens
 -- `excluded` and `suspects` if it must: see views.py.
@@ -147,11 +146,7 @@ CREATE TABLE _store.destinations (destination VARCHAR, label VARCHAR, error VARC
 CREATE TABLE _store.outbox (destination VARCHAR, alert_id BIGINT, state VARCHAR);
 """
 
-# A new database is made as an old one is migrated, so that the two cannot differ.
-_ADDED_IN_FORMAT_2 = """
--- The bank in service, and the position, when the database left each earlier format.
-CREATE TABLE _store.upgrades (format INTEGER, bank_id INTEGER, next_us BIGINT);
-
+_FORMAT_2 = """
 ALTER TABLE _store.windows ADD COLUMN reported DOUBLE[];
 ALTER TABLE _store.windows ADD COLUMN expected DOUBLE[];
 ALTER TABLE _store.windows ADD COLUMN frozen BOOLEAN;
@@ -184,33 +179,40 @@ CREATE TABLE _store.prunings (
 );
 """
 
+_FORMAT_3 = """
+-- One row each time the database took up a version of the rule: see rules.py.
+CREATE TABLE _store.rules (rule INTEGER, banks INTEGER, since_us BIGINT);
+"""
 
-def create_tables(db: DuckDBPyConnection) -> None:
-    db.execute(_PRIVATE)
-    for table in ("banks", "runs", "sources"):
-        create_public_table(db, table)
-    add_format_2(db)
+# What each format adds: private tables and columns, and public tables. A new format is one more
+# entry, and new columns of views go at their ends. Migration and old_formats.py follow from that.
+_FORMATS = (
+    (_FORMAT_1, ("banks", "runs", "sources")),
+    (_FORMAT_2, ("actions",)),
+    (_FORMAT_3, ()),
+)
+VERSION = len(_FORMATS)
 
 
-def add_format_2(db: DuckDBPyConnection) -> None:
-    db.execute(_ADDED_IN_FORMAT_2)
-    create_public_table(db, "actions")
+def create_tables(db: DuckDBPyConnection, after_format: int = 0) -> None:
+    """A new database is made as an old one is migrated, so that the two cannot differ."""
+    for private, public in _FORMATS[after_format:]:
+        db.execute(private)
+        for table in public:
+            _create_public_table(db, table)
+    db.execute("UPDATE _store.format SET version = ?", [VERSION])
 
 
-def create_public_table(db: DuckDBPyConnection, table: str, kind: str = "TABLE") -> None:
+def format_of(db: DuckDBPyConnection) -> int:
+    [(version,)] = db.execute("SELECT version FROM _store.format").fetchall()
+    return version
+
+
+def _create_public_table(db: DuckDBPyConnection, table: str) -> None:
     comment, columns = _PUBLIC[table]
     definitions = ", ".join(f"{identifier(name)} {sql}" for name, (sql, _) in columns.items())
-    db.execute(f"CREATE {kind} {table} ({definitions})")
+    db.execute(f"CREATE TABLE {table} ({definitions})")
     describe(db, "TABLE", table, comment, {name: text for name, (_, text) in columns.items()})
-
-
-def public_tables(db: DuckDBPyConnection, catalog: str) -> list[str]:
-    """Those that an attached database has, which depends on its format."""
-    found = db.execute(
-        "SELECT table_name FROM information_schema.tables "
-        f"WHERE table_catalog = {literal(catalog)} AND table_schema = 'main'"
-    ).fetchall()
-    return [table for table in PUBLIC_TABLES if (table,) in found]
 
 
 def describe(

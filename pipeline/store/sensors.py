@@ -12,6 +12,7 @@ from estimator.detectors.registry import detector_of
 from estimator.state import State
 from estimator.windows import NEVER
 from pipeline.store.arrow import append, column, table, time_column
+from pipeline.store.old_formats import as_today
 
 
 def protection_rows(bank: Bank) -> list[tuple]:
@@ -56,11 +57,12 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
 
 def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
     """The first five columns are copies from the state, and the others are worked out."""
-    return db.execute(f"""
+    query = f"""
         SELECT sensor, tag, condition, epoch_us(since), error, detectable, witnesses, is_angle,
             drift, usual_drift
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
-        FULL JOIN _store.sensors USING (sensor) ORDER BY sensor""").fetchall()
+        FULL JOIN _store.sensors USING (sensor) ORDER BY sensor"""
+    return db.execute(as_today(db, query)).fetchall()
 
 
 def due_sensors(bank: Bank, state: State) -> list[tuple]:

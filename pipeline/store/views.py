@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from estimator.samples import Basis, Status
 from pipeline.store.banks import StoredBank
 from pipeline.store.finding_views import create_findings, create_sensors
-from pipeline.store.schema import RAW, VERSION, identifier, literal
+from pipeline.store.schema import RAW, identifier, literal
 from pipeline.store.tag_sets import members_sql, names_sql, set_columns
 from pipeline.store.view_sql import Columns, create_view, number, spelled
 
@@ -23,22 +23,18 @@ def state_column(state: str) -> str:
     return f"x:{state}"
 
 
-def create_views(
-    db: DuckDBPyConnection, banks: Sequence[StoredBank], version: int = VERSION
-) -> None:
-    """As a database of that format has them."""
+def create_views(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     # A bank that was replaced before its first sample has left nothing to show.
     banks = banks[max(i for i, bank in enumerate(banks) if bank.since_us is None) :]
     _make_room(db, banks)
     _due_alerts(db, banks)
     _estimates(db, banks)
     _windows(db, banks)
-    _evidence(db, banks, version)
+    _evidence(db, banks)
     _alerts(db, banks)
     _incidents(db, banks)
-    if version >= 2:
-        create_findings(db, banks)
-        create_sensors(db, banks)
+    create_findings(db, banks)
+    create_sensors(db, banks)
 
 
 def _make_room(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
@@ -124,21 +120,19 @@ def _windows(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     create_view(db, "windows", comment, columns, "_store.windows w")
 
 
-def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank], version: int) -> None:
+def _evidence(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
     sensors = _by_bank(banks, lambda bank: names_sql(bank.sensors))
     columns = {
         "window_start": ("window_start", "The window's first sample."),
         "window_end": ("window_end", "The window's end, exclusive."),
         "tag": ("tag", "A sensor."),
         "evidence": (number("amount"), "The evidence against it. 1 is the alarm level."),
+        "reported": (number("reading"), "Its mean reading, in its units."),
+        "expected": (number("due"), "The mean that the other tags imply."),
     }
-    lists = "unnest(w.evidence) AS amount"
-    if version >= 2:
-        columns["reported"] = (number("reading"), "Its mean reading, in its units.")
-        columns["expected"] = (number("due"), "The mean that the other tags imply.")
-        lists += ", unnest(w.reported) AS reading, unnest(w.expected) AS due"
     source = f"""(
-        SELECT window_start, window_end, unnest({sensors}) AS tag, {lists}
+        SELECT window_start, window_end, unnest({sensors}) AS tag, unnest(w.evidence) AS amount,
+            unnest(w.reported) AS reading, unnest(w.expected) AS due
         FROM _store.windows w WHERE status >= {Status.CLEAR:d})"""
     create_view(db, "evidence", "One row for each sensor in each judged window.", columns, source)
 

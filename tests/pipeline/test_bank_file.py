@@ -30,7 +30,7 @@ def test_the_shipped_banks_are_those_of_the_shipped_plants(name):
     ("path", "value", "message"),
     [
         (("format",), 3, "format 3.*newer truetag$"),
-        (("rule", "version"), 3, "rule 3.*newer truetag$"),
+        (("rule", "version"), 4, "rule 4.*newer truetag$"),
         (("rule", "version"), 1, "rule.version is 1"),
         (("rule", "hysteresis"), {"release": 0.5}, "rule.hysteresis must have the keys"),
         (("rule", "hysteresis", "least_lull"), 2.5, "least_lull is 2.5"),

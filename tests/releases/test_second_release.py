@@ -11,6 +11,7 @@ after-*.json holds its tables before and after a run over second.parquet.
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 import duckdb
@@ -64,3 +65,41 @@ def test_further_logs_give_what_that_release_gave(truetag):
     assert_tables_are("after-second.json")
     assert truetag("verify", "plant.duckdb").code == 0
     assert reproduction(truetag)["first_beyond_rounding"] is None
+
+
+def test_readers_see_its_real_results_alone_and_beside_another(truetag):
+    recorded = json.loads(Path("after-first.json").read_text())
+    shutil.copy("plant.duckdb", "other.duckdb")
+    for table, key in (("findings", "size"), ("sensors", "detectable"), ("alerts", "alert_id")):
+        expected = [row[key] for row in recorded[table]]
+        for databases, query in (
+            (["plant.duckdb"], f"FROM {table}"),
+            (["plant.duckdb", "other.duckdb"], f"FROM {table} WHERE plant = 'other'"),
+        ):
+            rows = json.loads(truetag("sql", *databases, query, "--format", "json").out)
+            assert [row[key] for row in rows] == expected
+
+
+def test_its_finding_from_1970_starts_at_the_first_row_in_a_new_database(truetag):
+    run = ("run", "bank.json", "first-1.parquet", "--db", "new.duckdb", "--no-prefect")
+    assert truetag(*run).code == 0
+    first_row = pq.read_table("first-1.parquet")["time"][0].value
+    started = "SELECT epoch_us(min(started)) FROM findings"
+    with duckdb.connect("plant.duckdb") as old, duckdb.connect("new.duckdb") as new:
+        assert old.execute(started).fetchone()[0] < 86_400_000_000
+        assert new.execute(started).fetchall() == [(first_row,)]
+    assert truetag("verify", "new.duckdb").code == 0
+
+
+def test_a_later_rule_is_recorded_and_an_earlier_release_then_refuses_to_write(
+    truetag, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr("estimator.rule.VERSION", 99)
+        assert truetag("shelve", "plant.duckdb", "TT_1", "--for", "1h", "--why", "test").code == 0
+    with duckdb.connect("plant.duckdb") as db:
+        [(last_us,)] = db.execute("SELECT epoch_us(max(time)) FROM estimates").fetchall()
+        changes = db.execute("SELECT rule, since_us > ? FROM _store.rules", [last_us]).fetchall()
+    assert changes == [(1, None), (2, None), (99, True)]
+    result = truetag(*RUN)
+    assert (result.code, "plant.duckdb" in result.err, "Upgrade" in result.err) == (2, True, True)

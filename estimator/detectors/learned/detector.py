@@ -20,6 +20,7 @@ from estimator.errors import InputError
 from estimator.incidents.hysteresis import Standing
 from estimator.model.plant import Plant
 from estimator.samples import Chunk
+from estimator.windows import NEVER
 
 _STORED = {name: kind for name, kind in Settings.__annotations__.items() if name != "rule"}
 
@@ -96,7 +97,10 @@ class Learned(Detector):
 
     def assess(self, state: State, standing: Standing, observed: Observed) -> Assessment:
         closes = observed.windows.close
-        return assess(self._settings, state, observed.chunk, closes, traced=observed.traced)
+        found = assess(self._settings, state, observed.chunk, closes, traced=observed.traced)
+        if self.bank.rule.version >= 3:  # the loop dates a sensor that was never fine to step 1
+            found.onset[found.onset == self._settings.stride] = NEVER
+        return found
 
     def accept(self, state: State, sensors: Flags) -> None:
         accept(self._settings, state, sensors)
