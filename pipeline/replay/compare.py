@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from estimator.arrays import Flags, Floats
 from estimator.errors import TruetagError
@@ -14,6 +14,7 @@ from estimator.model.plant import Plant
 from estimator.observers.subsets import names_in
 from estimator.samples import Basis, Status
 from pipeline.replay.record import EARLIEST
+from pipeline.replay.rounding import ROUNDING, gaps, scale_of
 from pipeline.store.giving_way import reading_briefly
 from pipeline.store.old_formats import as_today
 from pipeline.store.prunings import pruned_before_us
@@ -22,8 +23,6 @@ from pipeline.store.schema import identifier
 from pipeline.store.tag_sets import set_columns, unpacked
 from pipeline.store.views import state_column
 from pipeline.times import spell_time
-
-ROUNDING = 1e-9  # what another processor or library version may account for
 
 _TIMES = ("time", "window_start", "window_end")
 _Columns = dict[str, NDArray]  # each (rows, width)
@@ -37,7 +36,7 @@ class Mismatch:
 
 @dataclass
 class Reproduction:
-    """Differences between numbers are relative, but absolute between numbers below 1."""
+    """Differences between numbers are relative: see `rounding.gaps`."""
 
     samples: int = 0
     windows: int = 0
@@ -81,7 +80,7 @@ class Comparison:
         unpaired, have, want = self._pair(name, key, have, want)
         differs, changed = np.zeros((2, len(want[key])), bool)
         for column in want:
-            unequal, gap = _differences(have[column], want[column])
+            unequal, gap = _differences(have[column], want[column], scale_of(column, want))
             if not unequal.any():
                 continue
             differs |= unequal
@@ -166,7 +165,7 @@ def _columns(table: pa.Table) -> _Columns:
     return columns
 
 
-def _differences(have: NDArray, want: NDArray) -> tuple[Flags, Floats]:
+def _differences(have: NDArray, want: NDArray, scale: ArrayLike = 1.0) -> tuple[Flags, Floats]:
     """Which rows differ, and by how much: infinitely, unless both hold real numbers."""
     if not len(want):
         return np.zeros(0, bool), np.zeros(0)
@@ -174,10 +173,7 @@ def _differences(have: NDArray, want: NDArray) -> tuple[Flags, Floats]:
         unequal = (have != want).any(axis=1)
         return unequal, np.where(unequal, np.inf, 0)
     unequal = (have.view(np.int64) != want.view(np.int64)) & ~(np.isnan(have) & np.isnan(want))
-    gap = np.zeros(want.shape)
-    with np.errstate(all="ignore"):
-        gap[unequal] = np.abs(have - want)[unequal] / np.maximum(np.abs(want[unequal]), 1)
-    return unequal.any(axis=1), np.where(np.isnan(gap), np.inf, gap).max(axis=1)
+    return unequal.any(axis=1), gaps(have, want, scale).max(axis=1)
 
 
 def _describe(plant: Plant, column: str, have: NDArray, want: NDArray) -> str:

@@ -87,11 +87,6 @@ class RunRecord:
         logs = [stored.source.path for stored in self.history.sources.values()]
         return [self.path, *(Path(bank.path) for bank in self.banks), *logs]
 
-    @property
-    def was_made_here(self) -> bool:
-        """If so, rounding is no excuse for any difference."""
-        return all(made == Environment.here(made.versions) for made in self.environments)
-
     def bank(self, bank_id: int) -> Bank:
         """A stored bank, once its text has been checked against its hash."""
         stored = self.banks[bank_id - 1]

@@ -7,14 +7,13 @@ from itertools import starmap
 from pathlib import Path
 
 import duckdb
-import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
 from estimator.errors import TruetagError
 from estimator.state import State
 from pipeline.intake.grid import Grid
-from pipeline.replay.compare import ROUNDING, Comparison, Reproduction
+from pipeline.replay.compare import Comparison, Reproduction
 from pipeline.replay.locate import FoundLog, LogFinder
 from pipeline.replay.record import (
     EARLIEST,
@@ -24,6 +23,8 @@ from pipeline.replay.record import (
     check_pruned_rows,
     read_record,
 )
+from pipeline.replay.rounding import is_same_state
+from pipeline.replay.sensors import check_sensors
 from pipeline.run.request import Watcher
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.giving_way import read_alone
@@ -31,7 +32,7 @@ from pipeline.store.old_formats import as_today
 from pipeline.store.prunings import Pruning
 from pipeline.store.results import stored_rows
 from pipeline.store.schema import PUBLIC_TABLES, create_tables, identifier
-from pipeline.store.sensors import due_sensors, stored_sensors
+from pipeline.store.sensors import SensorRow, stored_sensors
 from pipeline.store.views import create_views
 from pipeline.times import spell_time
 
@@ -51,7 +52,7 @@ class Verification:
         if result.rows_differing:
             exactly = (
                 f"to within {result.largest_difference:.1e}, with no verdict changed. That is "
-                "rounding: they were stored on another machine or with other library versions"
+                "rounding: they were stored on another processor or with other library versions"
             )
         notes = [
             f"Note:      {log.path} is {log.condition}"
@@ -80,7 +81,7 @@ class _Stored:
     record: RunRecord
     estimates: int
     checkpoints: list[Checkpoint]
-    sensors: list[tuple]
+    sensors: list[SensorRow]
 
 
 def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verification:
@@ -98,7 +99,7 @@ def verify(db_path: Path, places: Sequence[str], watcher: Watcher) -> Verificati
             raise EvidenceError(edit)
         watcher.progress("Checking logs", done, len(sources))
     reproduction = _recompute(stored, finder, watcher)
-    _check_sensors(record, stored.sensors)
+    check_sensors(record, stored.sensors)
     alerts, incidents = read_alone(db_path, partial(_count_checked_alerts, db_path))
     pruning = record.prunings[-1] if record.prunings else None
     return Verification(finder.found, reproduction, len(record.banks), alerts, incidents, pruning)
@@ -149,28 +150,12 @@ def _check_nothing_was_added(db: DuckDBPyConnection, record: RunRecord) -> None:
         raise record.changed(f"run {run_id} used a bank with another SHA-256 than `banks` holds")
 
 
-def _check_sensors(record: RunRecord, stored: list[tuple]) -> None:
-    """They follow from the bank in service, and from the last state, which has been checked."""
-    point = record.position
-    if not stored and record.findings_since_us == record.end_us:  # only 0.1.0 has run on it
-        return
-    bank = record.bank(point.bank_id)
-    sides: tuple[list[tuple], ...] = (
-        stored,
-        due_sensors(bank, State.from_bytes(bank, point.state)),
-    )
-    if not record.was_made_here:  # another release may work out the other columns differently
-        sides = tuple([row[:5] for row in side] for side in sides)
-    if repr(sides[0]) != repr(sides[1]):  # as NaN does not equal itself
-        raise record.changed("a row of `sensors` does not follow from the bank and the logs")
-
-
 def _recompute(stored: _Stored, finder: LogFinder, watcher: Watcher) -> Reproduction:
     """From the first sample on, believing no checkpoint but the one that a pruning sealed."""
     record = stored.record
     pruned = record.start.samples if record.prunings else 0
     comparison = Comparison(record.path, record.first_us if pruned else None)
-    exact, result = record.was_made_here, comparison.result
+    result = comparison.result
     previous: tuple[Bank, State] | None = None
     unreached: list[Checkpoint] = []
     for bank_id in range(1, len(record.banks) + 1):
@@ -184,14 +169,14 @@ def _recompute(stored: _Stored, finder: LogFinder, watcher: Watcher) -> Reproduc
         # By the number of samples to recompute before them.
         points = {p.samples - pruned: p for p in stored.checkpoints if p.bank_id == bank_id}
         chunks = record.history.chunks(start, finder.locate)
-        _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
+        _check_state(record, bank, state, points.pop(result.samples, None))
         starts = [(point.next_us or 0) // record.period_us for point in points.values()]
         steps = record.steps(bank, state, chunks, starts)
         for _, state, estimates, verdicts in steps:
             comparison.add(bank.plant, stored_rows(bank, bank_id, estimates, verdicts))
-            if mismatch := result.first_mismatch if exact else result.first_beyond_rounding:
+            if mismatch := result.first_beyond_rounding:
                 raise record.changed(mismatch.description)
-            _check_state(record, bank, state, points.pop(result.samples, None), exact=exact)
+            _check_state(record, bank, state, points.pop(result.samples, None))
             watcher.progress("Recomputing", result.samples, record.position.samples - pruned)
         previous, unreached = (bank, state), [*unreached, *points.values()]
     if not result.samples == stored.estimates == record.position.samples - pruned:
@@ -204,18 +189,13 @@ def _recompute(stored: _Stored, finder: LogFinder, watcher: Watcher) -> Reproduc
     return result
 
 
-def _check_state(
-    record: RunRecord, bank: Bank, state: State, point: Checkpoint | None, *, exact: bool
-) -> None:
+def _check_state(record: RunRecord, bank: Bank, state: State, point: Checkpoint | None) -> None:
     """A forged checkpoint would mislead replays, and the last one the next run."""
     if point is None:
         return
     stored = State.from_bytes(bank, point.state).arrays()
-    for name, want in state.arrays().items():
-        have = stored[name]
-        slack = 0 if exact or want.dtype != np.float64 else ROUNDING
-        if not np.allclose(have, want, rtol=slack, atol=slack, equal_nan=True):
-            raise _forged(record, point)
+    if not all(is_same_state(stored[name], want) for name, want in state.arrays().items()):
+        raise _forged(record, point)
 
 
 def _forged(record: RunRecord, point: Checkpoint) -> TruetagError:

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pipeline.replay.compare import ROUNDING
 from pipeline.replay.conclusions import Conclusions
+from pipeline.replay.rounding import ROUNDING
 from pipeline.replay.suspects import Suspect
 from pipeline.run.sentences import spell_finding
 from pipeline.store.findings import Finding
@@ -182,7 +182,7 @@ def integrity(conclusions: Conclusions) -> str:
     if result.first_beyond_rounding is None:
         return (
             f"{hashes} Of {rows}, {result.rows_differing:,} came out with other last digits, as on "
-            f"another machine or library version. {size} {verdicts}"
+            f"another processor or library version. {size} {verdicts}"
         )
     return (
         f"{hashes} Of {rows}, {result.rows_differing:,} could NOT be reproduced: first, "

@@ -2,6 +2,7 @@
 
 import json
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,21 +16,43 @@ from pipeline.store.arrow import append, column, table, time_column
 from pipeline.store.old_formats import as_today
 
 
-def protection_rows(bank: Bank) -> list[tuple]:
+class SensorRow(NamedTuple):
+    """A row of `_store.protection`, and then of `_store.sensors`."""
+
+    sensor: int
+    tag: str
+    detectable: float | None
+    witnesses: list[str] | None
+    is_angle: bool
+    condition: int
+    since_us: int | None
+    error: float
+    drift: float
+    usual_drift: float
+
+
+def rounded(size: float) -> float | None:
+    """A promised size, as it is stored."""
+    return float(f"{size:.3g}") if math.isfinite(size) else None
+
+
+def _promises(bank: Bank) -> list[tuple]:
     plant, (detectable, witnesses) = bank.plant, detector_of(bank).protection()
-    sizes = [float(f"{size:.3g}") if math.isfinite(size) else None for size in detectable]
     named = [[plant.tags[tag] for tag in tags] or None for tags in witnesses]
     roles = dict(zip(plant.tags, plant.learning.roles, strict=True)) if plant.learning else {}
-    angles = [roles.get(tag) == "angle" for tag in plant.sensors]
-    return list(zip(range(len(sizes)), plant.sensors, sizes, named, angles, strict=True))
+    return [
+        (i, tag, float(detectable[i]), named[i], roles.get(tag) == "angle")
+        for i, tag in enumerate(plant.sensors)
+    ]
 
 
 def add_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
+    rows = [[rounded(v) if isinstance(v, float) else v for v in row] for row in _promises(bank)]
     db.execute(
         """INSERT INTO _store.protection
         SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[], r[5]::BOOLEAN
         FROM (SELECT unnest(?::JSON::JSON[][]) AS r)""",
-        [bank_id, json.dumps(protection_rows(bank))],
+        [bank_id, json.dumps(rows)],
     )
 
 
@@ -55,25 +78,24 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
     )
 
 
-def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[tuple]:
-    """The first five columns are copies from the state, and the others are worked out."""
+def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[SensorRow]:
     query = f"""
-        SELECT sensor, tag, condition, epoch_us(since), error, detectable, witnesses, is_angle,
+        SELECT sensor, tag, detectable, witnesses, is_angle, condition, epoch_us(since), error,
             drift, usual_drift
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
         FULL JOIN _store.sensors USING (sensor) ORDER BY sensor"""
-    return db.execute(as_today(db, query)).fetchall()
+    return list(map(SensorRow._make, db.execute(as_today(db, query)).fetchall()))
 
 
-def due_sensors(bank: Bank, state: State) -> list[tuple]:
-    """What `stored_sensors` must be."""
+def due_sensors(bank: Bank, state: State) -> list[SensorRow]:
+    """What `stored_sensors` must be, before its sizes are `rounded`."""
     sensors = state.register.sensors[["condition", "since", "error"]].tolist()
     drifts = np.transpose(detector_of(bank).drift(state.detector)).tolist()
     rows = []
-    for promised, now, drift in zip(protection_rows(bank), sensors, drifts, strict=True):
+    for promised, now, drift in zip(_promises(bank), sensors, drifts, strict=True):
         condition, since, error = now
         since_us = None if since == NEVER else since * bank.plant.period_us
-        rows.append((*promised[:2], condition, since_us, error, *promised[2:], *drift))
+        rows.append(SensorRow._make((*promised, condition, since_us, error, *drift)))
     return rows
 
 

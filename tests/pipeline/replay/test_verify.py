@@ -29,7 +29,7 @@ def test_an_untouched_database_is_intact(original, truetag):
         ("DELETE FROM _store.alerts WHERE alert_id = 2", ["alert_id 2 is gone"]),
         ("UPDATE _store.alerts SET isolated = 1 WHERE alert_id = 1", ["alert_id 1 was edited"]),
         ("INSERT INTO _store.alerts FROM _store.alerts", ["alert_id 1 was added"]),
-        (NUDGE, ["`estimates`", WHEN, "has x2"]),
+        (NUDGE.replace("1e-13", "1e-7"), ["`estimates`", WHEN, "has x2"]),
         (f"DELETE FROM _store.estimates {SAMPLE}", [WHEN, "is gone"]),
         (f"INSERT INTO _store.estimates FROM _store.estimates {SAMPLE}", [WHEN, "was added"]),
         ("INSERT INTO _store.estimates (time) VALUES ('2030-01-01')", ["after the last run"]),
@@ -71,14 +71,6 @@ def test_a_changed_row_is_named(copy, truetag, statement, named):
     result = truetag("verify", copy.db)
     assert result.code == 1
     assert [text for text in named if text not in result.err] == []
-
-
-def test_rounding_is_excused_only_on_another_machine(copy, truetag):
-    tamper(copy, f"{NUDGE}; UPDATE runs SET host = 'elsewhere'")
-    result = truetag("verify", copy.db)
-    assert (result.code, "to within 1.0e-13" in result.out) == (0, True)
-    tamper(copy, NUDGE.replace("1e-13", "1e-6"))
-    assert truetag("verify", copy.db).code == 1
 
 
 @pytest.mark.parametrize("rows", [slice(0, 1200), slice(None)], ids=["in place", "and extended"])
