@@ -6,8 +6,8 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from estimator.arrays import Flags, Floats, Ints, Structs
-from estimator.detectors.learned.cues import SIGNED_CUES
-from estimator.detectors.learned.settings import CELLS, CUES, HIDDEN
+from estimator.detectors.release_0_2.cues import SIGNED_CUES
+from estimator.detectors.release_0_2.settings import CELLS, CUES, HIDDEN
 from training.backpropagation import Network, backward, forward
 
 EVEN_ODDS = 6.0  # the score at which a lie is as likely as not, so that scores are mostly positive

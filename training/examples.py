@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from estimator.arrays import Flags, Floats, Structs
-from estimator.detectors.learned.assessment import judge
 from estimator.detectors.learned.record import runs_of
-from estimator.detectors.learned.settings import CUES, NEVER, PATTERN
-from estimator.detectors.learned.state import Standing, initial_state
+from estimator.detectors.release_0_2.assessment import judge
+from estimator.detectors.release_0_2.settings import CUES, NEVER, PATTERN
+from estimator.detectors.release_0_2.state import Standing, initial_state
 from training.backpropagation import Network
 from training.lies import attack
 from training.plants import Plant

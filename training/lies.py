@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from estimator.arrays import Flags, Floats
-from estimator.detectors.learned.settings import Role
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.settings import Role
+from estimator.detectors.release_0_2.steps import Steps
 from training.plants import Plant
 
 _KINDS = {"bias": 3, "drift": 3.5, "stuck": 1.2, "replay": 4, "noise": 1.5}

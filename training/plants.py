@@ -14,8 +14,8 @@ from estimator.arrays import Floats
 from estimator.detectors.learned.calibration import untidy
 from estimator.detectors.learned.learning import learn
 from estimator.detectors.learned.record import clean_steps
-from estimator.detectors.learned.settings import Role, Settings
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.settings import Role, Settings
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.errors import InputError
 from estimator.samples import Chunk
 from training.instruments import bystander, distorted

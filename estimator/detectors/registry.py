@@ -7,7 +7,7 @@ from estimator.bank import Bank
 from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.crosscheck.detector import Crosscheck
 from estimator.detectors.interface import Detector
-from estimator.detectors.learned.detector import Learned
+from estimator.detectors.release_0_2.detector import Learned
 from estimator.detectors.vote import Vote
 from estimator.incidents.hysteresis import HysteresisRule
 from estimator.incidents.kinds import KindsRule

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.detectors.learned import weights
 from estimator.detectors.learned.record import clean_steps
-from estimator.detectors.learned.settings import CELLS, CUES, JUMP, TESTS
+from estimator.detectors.release_0_2.settings import CELLS, CUES, JUMP, TESTS
 from tests.estimator.detectors.learned.plant import HOUR_US, TAGS, named, rough, run, usual
 from training.__main__ import write
 from training.backpropagation import Network, backward, forward

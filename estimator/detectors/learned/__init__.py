@@ -1,1 +1,1 @@
-"""The learned tests of fitted plants. docs/learned-tests.md gives the method."""
+"""Fitting the learned tests, which `release_0_2` runs. docs/learned-tests.md gives the method."""

@@ -8,8 +8,8 @@ from scipy.ndimage import maximum_filter1d
 from estimator.arrays import Flags, Floats, Structs
 from estimator.detectors.learned.record import mean_before
 from estimator.detectors.learned.rehearsal import Fold, quantiles, rehearse
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import (
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import (
     JUMP,
     LEVEL,
     NEVER,
@@ -21,8 +21,8 @@ from estimator.detectors.learned.settings import (
     Role,
     Settings,
 )
-from estimator.detectors.learned.state import Standing
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.state import Standing
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.kernel.compiler import entry_point
 
 

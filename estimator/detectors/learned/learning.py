@@ -12,9 +12,6 @@ from estimator.detectors.learned.record import CleanSteps, centre_and_scale, cle
 from estimator.detectors.learned.rehearsal import folds_of, rehearse
 from estimator.detectors.learned.relations import with_relations
 from estimator.detectors.learned.report import Report, Stretch, TagReport
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import NEVER, SIGNALS, TESTS, Role, Settings
-from estimator.detectors.learned.steps import Steps
 from estimator.detectors.learned.structure import Structure, TagStructure, witness_table
 from estimator.detectors.learned.survey import (
     is_floored,
@@ -25,6 +22,9 @@ from estimator.detectors.learned.survey import (
 )
 from estimator.detectors.learned.weights import trained_weights
 from estimator.detectors.learned.witnesses import choose_witnesses, find_copies
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import NEVER, SIGNALS, TESTS, Role, Settings
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.errors import InputError
 from estimator.samples import Chunk
 

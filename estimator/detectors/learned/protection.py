@@ -3,13 +3,13 @@
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Structs
-from estimator.detectors.learned.assessment import judge
 from estimator.detectors.learned.record import part_of
 from estimator.detectors.learned.rehearsal import Fold
-from estimator.detectors.learned.settings import Role, Settings
-from estimator.detectors.learned.signals import TURN
-from estimator.detectors.learned.state import State, initial_state
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.assessment import judge
+from estimator.detectors.release_0_2.settings import Role, Settings
+from estimator.detectors.release_0_2.signals import TURN
+from estimator.detectors.release_0_2.state import State, initial_state
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.samples import Status
 
 _PROMPTLY = 48  # steps within which a bias is to be named

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import Role
-from estimator.detectors.learned.signals import TURN
-from estimator.detectors.learned.state import GATHERING, PLANT
-from estimator.detectors.learned.steps import Steps, gather
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import Role
+from estimator.detectors.release_0_2.signals import TURN
+from estimator.detectors.release_0_2.state import GATHERING, PLANT
+from estimator.detectors.release_0_2.steps import Steps, gather
 from estimator.samples import Chunk
 
 _DAY_US = 86_400_000_000

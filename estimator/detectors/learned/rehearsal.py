@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats, Structs
-from estimator.detectors.learned.assessment import judge
 from estimator.detectors.learned.record import part_of
 from estimator.detectors.learned.relations import with_relations
-from estimator.detectors.learned.settings import Settings
-from estimator.detectors.learned.state import State, initial_state
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.assessment import judge
+from estimator.detectors.release_0_2.settings import Settings
+from estimator.detectors.release_0_2.state import State, initial_state
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.samples import Status
 
 

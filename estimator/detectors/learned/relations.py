@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from estimator.arrays import Floats
 from estimator.detectors.learned.record import clock_signals, mean_before, signals_of, unwrapped
-from estimator.detectors.learned.settings import (
+from estimator.detectors.release_0_2.baselines import fast_weights, steady_gains
+from estimator.detectors.release_0_2.settings import (
     FAST,
     LAST,
     NOBODY,
@@ -14,11 +14,10 @@ from estimator.detectors.learned.settings import (
     Role,
     Settings,
 )
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.steps import Steps
 
 _FEWEST_ROWS = 10
 _DECIMALS = 9  # keep a bank file small, and far below the noise floor
-_RIDGE = 1e-4
 _OUTLIER = 8.0  # times the median residual: over five standard deviations of a normal one
 
 
@@ -49,7 +48,7 @@ def _fit_tag(settings: Settings, steps: Steps, i: int) -> None:
     x, own = signals.reshape(len(levels), -1), signals[:, -1]
     covariance = x.T @ x / len(x)
     # Weigh down the rows far from a first fit, so that a faulty stretch widens nothing for good.
-    residual = np.abs(own[:, FAST] - x[:, :-SIGNALS] @ _weights(covariance))
+    residual = np.abs(own[:, FAST] - x[:, :-SIGNALS] @ fast_weights(covariance))
     far = max(_OUTLIER * np.median(residual), 4 * settings.tolerance[i] / settings.scale[i])
     x = x * (far / np.maximum(residual, far))[:, None]
     settings.covariance[i] = covariance = np.round(x.T @ x / len(x), _DECIMALS)
@@ -64,14 +63,3 @@ def _fit_tag(settings: Settings, steps: Steps, i: int) -> None:
     settings.regulated[i] = {Role.ANALOGUE: jitters, Role.CONSTANT: True}.get(
         settings.role[i], False
     )
-
-
-def steady_gains(covariance: Floats) -> Floats:
-    """How far a tag settles when one witness moves for good, both in deviations."""
-    return _weights(covariance).reshape(-1, SIGNALS).sum(axis=1)
-
-
-def _weights(covariance: Floats) -> Floats:
-    """From the witnesses' signals to the tag's fast mean."""
-    n = len(covariance) - SIGNALS
-    return np.linalg.solve(covariance[:n, :n] + _RIDGE * np.eye(n), covariance[:n, n + FAST])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.arrays import Ints
-from estimator.detectors.learned.settings import MOST_WITNESSES, NOBODY, Role
+from estimator.detectors.release_0_2.settings import MOST_WITNESSES, NOBODY, Role
 from estimator.errors import InputError
 from estimator.model.plant import Learning, Plant
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
-from estimator.detectors.learned.settings import Role
-from estimator.detectors.learned.signals import TURN
+from estimator.detectors.release_0_2.settings import Role
+from estimator.detectors.release_0_2.signals import TURN
 
 _FEWEST_READINGS = 20  # to tell a counter or an angle from chance
 _MOST_LEVELS_OF_A_SWITCH = 5

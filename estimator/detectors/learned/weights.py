@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.settings import CELLS, HIDDEN
+from estimator.detectors.release_0_2.settings import CELLS, HIDDEN
 
 
 def trained_weights() -> tuple[Floats, Floats, Floats]:

@@ -10,8 +10,8 @@ from estimator.detectors.learned.record import (
     clock_signals,
     signals_of,
 )
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import FAST, NOW, SIGNALS, Role
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import FAST, NOW, SIGNALS, Role
 
 _BEST, _WITH_RESERVES = 5, 8  # more gained little on measured logs, and cost grows as the square
 _LEAST_GAIN = 0.02  # in the log of the residual's variance

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.signal import lfilter
 
-from estimator.detectors.learned.assessment import assess
 from estimator.detectors.learned.learning import learn
-from estimator.detectors.learned.state import initial_state
+from estimator.detectors.release_0_2.assessment import assess
+from estimator.detectors.release_0_2.state import initial_state
 from estimator.samples import Chunk
 
 CLEAN_ROWS, HOUR_US, TAGS = 3000, 3_600_000_000, 8

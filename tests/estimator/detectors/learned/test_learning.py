@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import Role
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import Role
 from estimator.errors import InputError
 from estimator.samples import Status
 from tests.estimator.detectors.learned.plant import (

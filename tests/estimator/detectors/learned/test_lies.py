@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from estimator.detectors.learned.acceptance import accept
-from estimator.detectors.learned.baselines import drift
-from estimator.detectors.learned.state import initial_state
+from estimator.detectors.release_0_2.acceptance import accept
+from estimator.detectors.release_0_2.baselines import drift
+from estimator.detectors.release_0_2.state import initial_state
 from estimator.samples import Kind, Status
 from tests.estimator.detectors.learned.plant import (
     CLEAN_ROWS,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from estimator.detectors.learned.assessment import judge
-from estimator.detectors.learned.cues import SIGNED_CUES
-from estimator.detectors.learned.settings import CELLS, CUES, PATTERN
-from estimator.detectors.learned.state import initial_state
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.assessment import judge
+from estimator.detectors.release_0_2.cues import SIGNED_CUES
+from estimator.detectors.release_0_2.settings import CELLS, CUES, PATTERN
+from estimator.detectors.release_0_2.state import initial_state
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.samples import Status
 from tests.estimator.detectors.learned.plant import (
     CLEAN_ROWS,

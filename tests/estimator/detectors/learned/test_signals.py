@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimator.detectors.learned.settings import Role
 from estimator.detectors.learned.survey import wild_readings
+from estimator.detectors.release_0_2.settings import Role
 from estimator.samples import Kind, Status
 from tests.estimator.detectors.learned.plant import (
     CLEAN_ROWS,

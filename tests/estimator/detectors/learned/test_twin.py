@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from estimator.detectors.learned.assessment import assess, judge
-from estimator.detectors.learned.settings import SHOCK, TESTS
-from estimator.detectors.learned.state import initial_state
-from estimator.detectors.learned.steps import Steps
+from estimator.detectors.release_0_2.assessment import assess, judge
+from estimator.detectors.release_0_2.settings import SHOCK, TESTS
+from estimator.detectors.release_0_2.state import initial_state
+from estimator.detectors.release_0_2.steps import Steps
 from estimator.samples import Chunk, Status
 from tests.estimator.detectors.learned.plant import learnt_from, readings, rough, usual
 from tests.estimator.detectors.learned.twin import ACCUSED, Twin

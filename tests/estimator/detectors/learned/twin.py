@@ -5,7 +5,7 @@ It covers analogue sensors with missing readings, from a cold start to the first
 
 import numpy as np
 
-from estimator.detectors.learned.settings import LEVEL
+from estimator.detectors.release_0_2.settings import LEVEL
 
 SLOW, FAST, LAST, NOW = range(4)
 TRUSTED, SUSPECT, ACCUSED = range(3)

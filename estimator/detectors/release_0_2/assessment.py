@@ -4,11 +4,11 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints, Structs
 from estimator.detectors.interface import Assessment
-from estimator.detectors.learned.loop import TRACE, Room, run
-from estimator.detectors.learned.settings import CELLS, CUES, Role, Settings
-from estimator.detectors.learned.signals import TURN
-from estimator.detectors.learned.state import State
-from estimator.detectors.learned.steps import Steps, gather
+from estimator.detectors.release_0_2.loop import TRACE, Room, run
+from estimator.detectors.release_0_2.settings import CELLS, CUES, Role, Settings
+from estimator.detectors.release_0_2.signals import TURN
+from estimator.detectors.release_0_2.state import State
+from estimator.detectors.release_0_2.steps import Steps, gather
 from estimator.kernel.layout import aligned, aligned_zeros
 from estimator.samples import Chunk, Reconstruction
 

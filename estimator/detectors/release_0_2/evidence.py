@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimator.detectors.learned.acceptance import is_reschooling
-from estimator.detectors.learned.settings import (
+from estimator.detectors.release_0_2.acceptance import is_reschooling
+from estimator.detectors.release_0_2.settings import (
     JUMP,
     LAST,
     LEVEL,
@@ -15,8 +15,8 @@ from estimator.detectors.learned.settings import (
     Role,
     Settings,
 )  # fmt: skip
-from estimator.detectors.learned.signals import TINY
-from estimator.detectors.learned.state import State
+from estimator.detectors.release_0_2.signals import TINY
+from estimator.detectors.release_0_2.state import State
 from estimator.kernel.compiler import compiled, inlined
 
 _WHITE = np.sqrt(3) / 2  # half the second difference of white noise, over its first

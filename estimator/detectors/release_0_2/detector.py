@@ -9,13 +9,12 @@ import numpy as np
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank, Calibration
 from estimator.detectors.interface import Assessment, Detector, Observed, Protection
-from estimator.detectors.learned.acceptance import accept
-from estimator.detectors.learned.assessment import assess
-from estimator.detectors.learned.baselines import Drift, drift
-from estimator.detectors.learned.rule import LearnedRule
-from estimator.detectors.learned.settings import Settings
-from estimator.detectors.learned.state import State, initial_state
-from estimator.detectors.learned.structure import structure_of
+from estimator.detectors.release_0_2.acceptance import accept
+from estimator.detectors.release_0_2.assessment import assess
+from estimator.detectors.release_0_2.baselines import Drift, drift
+from estimator.detectors.release_0_2.rule import LearnedRule
+from estimator.detectors.release_0_2.settings import Settings
+from estimator.detectors.release_0_2.state import State, initial_state
 from estimator.errors import InputError
 from estimator.incidents.hysteresis import Standing
 from estimator.model.plant import Plant
@@ -72,6 +71,7 @@ class Learned(Detector):
     @classmethod
     def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
         from estimator.detectors.learned.learning import learn  # a run needs none of its SciPy
+        from estimator.detectors.learned.structure import structure_of
 
         plant, told = bank.plant, bank.plant.learning
         learnt = learn(

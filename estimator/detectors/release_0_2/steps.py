@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints, Structs
-from estimator.detectors.learned.settings import Role
+from estimator.detectors.release_0_2.settings import Role
 from estimator.kernel.compiler import entry_point
 from estimator.samples import Chunk
 

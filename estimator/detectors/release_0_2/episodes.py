@@ -1,10 +1,10 @@
 """A sensor's way from trusted to suspect to accused, and back: all of its hysteresis."""
 
-from estimator.detectors.learned.kinds import classify, is_steady, still_follows, was_a_fault
-from estimator.detectors.learned.regression import learn_pending
-from estimator.detectors.learned.settings import FAST, JUMP, NOBODY, NOW, SLOW, Settings
-from estimator.detectors.learned.signals import forget_pattern, rebase
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.kinds import classify, is_steady, still_follows, was_a_fault
+from estimator.detectors.release_0_2.regression import learn_pending
+from estimator.detectors.release_0_2.settings import FAST, JUMP, NOBODY, NOW, SLOW, Settings
+from estimator.detectors.release_0_2.signals import forget_pattern, rebase
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
 

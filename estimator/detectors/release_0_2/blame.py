@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.episodes import suspect
-from estimator.detectors.learned.residuals import examine
-from estimator.detectors.learned.settings import EVERYBODY, FAST, NOBODY, Settings
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.episodes import suspect
+from estimator.detectors.release_0_2.residuals import examine
+from estimator.detectors.release_0_2.settings import EVERYBODY, FAST, NOBODY, Settings
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
 

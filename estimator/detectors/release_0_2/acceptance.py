@@ -3,10 +3,10 @@
 import numpy as np
 
 from estimator.arrays import Flags
-from estimator.detectors.learned.baselines import drift
-from estimator.detectors.learned.settings import NOBODY, NOW, Settings
-from estimator.detectors.learned.signals import rebase
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.baselines import drift
+from estimator.detectors.release_0_2.settings import NOBODY, NOW, Settings
+from estimator.detectors.release_0_2.signals import rebase
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled, inlined
 
 

@@ -1,9 +1,9 @@
 """Each tag against what its usable witnesses imply."""
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.evidence import weigh
-from estimator.detectors.learned.regression import solve
-from estimator.detectors.learned.settings import (
+from estimator.detectors.release_0_2.evidence import weigh
+from estimator.detectors.release_0_2.regression import solve
+from estimator.detectors.release_0_2.settings import (
     EVERYBODY,
     FAST,
     LAST,
@@ -13,7 +13,7 @@ from estimator.detectors.learned.settings import (
     SLOW,
     Settings,
 )  # fmt: skip
-from estimator.detectors.learned.state import State
+from estimator.detectors.release_0_2.state import State
 from estimator.kernel.compiler import compiled, inlined
 
 

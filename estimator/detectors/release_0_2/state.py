@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats, Structs
-from estimator.detectors.learned.settings import CELLS, NOBODY, SIGNALS, Settings
+from estimator.detectors.release_0_2.settings import CELLS, NOBODY, SIGNALS, Settings
 from estimator.kernel.compiler import passed_by_address
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimator.detectors.learned.settings import NOW, REST, STUCK, Settings
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.settings import NOW, REST, STUCK, Settings
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled
 from estimator.samples import Kind
 

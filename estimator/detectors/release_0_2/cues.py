@@ -1,8 +1,8 @@
 """What the pattern test is shown of a sensor at each step. No cue has a unit."""
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.settings import FAST, NOW, SLOW, Role, Settings
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.settings import FAST, NOW, SLOW, Role, Settings
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import inlined
 
 SIGNED_CUES = 16  # the first ones change sign when the tag does

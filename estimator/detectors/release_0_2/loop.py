@@ -6,19 +6,19 @@ import numpy as np
 
 from estimator.arrays import Floats, Structs
 from estimator.detectors.interface import Assessment
-from estimator.detectors.learned.acceptance import adopt, is_reschooling
-from estimator.detectors.learned.blame import review, screen
-from estimator.detectors.learned.episodes import follow
-from estimator.detectors.learned.evidence import accumulate
-from estimator.detectors.learned.patterns import weigh_patterns
-from estimator.detectors.learned.regression import relearn
-from estimator.detectors.learned.residuals import examine
-from estimator.detectors.learned.settings import NOBODY, NOW, Settings
-from estimator.detectors.learned.signals import note_repeats, remember, take_readings
-from estimator.detectors.learned.state import Standing, State
-from estimator.detectors.learned.steps import Steps
-from estimator.detectors.learned.upset import watch_for_shock, watch_for_upset
-from estimator.detectors.learned.verdicts import add_to_window, close_window
+from estimator.detectors.release_0_2.acceptance import adopt, is_reschooling
+from estimator.detectors.release_0_2.blame import review, screen
+from estimator.detectors.release_0_2.episodes import follow
+from estimator.detectors.release_0_2.evidence import accumulate
+from estimator.detectors.release_0_2.patterns import weigh_patterns
+from estimator.detectors.release_0_2.regression import relearn
+from estimator.detectors.release_0_2.residuals import examine
+from estimator.detectors.release_0_2.settings import NOBODY, NOW, Settings
+from estimator.detectors.release_0_2.signals import note_repeats, remember, take_readings
+from estimator.detectors.release_0_2.state import Standing, State
+from estimator.detectors.release_0_2.steps import Steps
+from estimator.detectors.release_0_2.upset import watch_for_shock, watch_for_upset
+from estimator.detectors.release_0_2.verdicts import add_to_window, close_window
 from estimator.kernel.compiler import compiled, entry_point
 
 # What is noted of each tag at each step, on request. The names are those of the state.

@@ -4,7 +4,7 @@ Each matrix has its bias as a last row. The stages are called in the order in wh
 """
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.settings import CELLS, CUES, HIDDEN, Settings
+from estimator.detectors.release_0_2.settings import CELLS, CUES, HIDDEN, Settings
 from estimator.kernel.compiler import inlined
 from estimator.kernel.lanes import (
     WIDTH,

@@ -1,7 +1,7 @@
 """The tests of the plant as a whole, which blame nobody."""
 
-from estimator.detectors.learned.settings import NOW, SHOCK, Settings
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.settings import NOW, SHOCK, Settings
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled, inlined
 from estimator.samples import Kind
 

@@ -1,10 +1,10 @@
 """The pattern test of untidy plants: does this look like a lie, or like what real plants do?"""
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.cues import gather_cues
-from estimator.detectors.learned.network import compress, gate, memorise, mix, score
-from estimator.detectors.learned.settings import NEVER, NOW, PATTERN, Settings
-from estimator.detectors.learned.state import State
+from estimator.detectors.release_0_2.cues import gather_cues
+from estimator.detectors.release_0_2.network import compress, gate, memorise, mix, score
+from estimator.detectors.release_0_2.settings import NEVER, NOW, PATTERN, Settings
+from estimator.detectors.release_0_2.state import State
 from estimator.kernel.compiler import compiled, inlined
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.detectors.learned.settings import FAST, LAST, NOW, SIGNALS, SLOW, Role, Settings
-from estimator.detectors.learned.state import Standing, State
+from estimator.detectors.release_0_2.settings import FAST, LAST, NOW, SIGNALS, SLOW, Role, Settings
+from estimator.detectors.release_0_2.state import Standing, State
 from estimator.kernel.compiler import compiled
 
 TURN = 360.0

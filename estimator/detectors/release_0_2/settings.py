@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats, Ints
-from estimator.detectors.learned.rule import LearnedRule
+from estimator.detectors.release_0_2.rule import LearnedRule
 from estimator.errors import InputError
 from estimator.kernel.compiler import passed_by_address
 

@@ -3,8 +3,16 @@
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.settings import FAST, LAST, NOBODY, NOW, SIGNALS, SLOW, Settings
-from estimator.detectors.learned.state import State
+from estimator.detectors.release_0_2.settings import (
+    FAST,
+    LAST,
+    NOBODY,
+    NOW,
+    SIGNALS,
+    SLOW,
+    Settings,
+)
+from estimator.detectors.release_0_2.state import State
 from estimator.kernel.compiler import compiled, inlined
 from estimator.kernel.lanes import add_multiple
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.detectors.interface import Assessment
-from estimator.detectors.learned.acceptance import is_reschooling
-from estimator.detectors.learned.blame import find_concealer
-from estimator.detectors.learned.settings import NOBODY, Role, Settings
-from estimator.detectors.learned.signals import TURN
-from estimator.detectors.learned.state import Standing, State
-from estimator.detectors.learned.upset import may_be_named
+from estimator.detectors.release_0_2.acceptance import is_reschooling
+from estimator.detectors.release_0_2.blame import find_concealer
+from estimator.detectors.release_0_2.settings import NOBODY, Role, Settings
+from estimator.detectors.release_0_2.signals import TURN
+from estimator.detectors.release_0_2.state import Standing, State
+from estimator.detectors.release_0_2.upset import may_be_named
 from estimator.kernel.compiler import compiled, inlined
 from estimator.samples import Basis, Status
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.relations import steady_gains
-from estimator.detectors.learned.settings import Role, Settings
-from estimator.detectors.learned.signals import TURN
-from estimator.detectors.learned.state import State
+from estimator.detectors.release_0_2.settings import FAST, SIGNALS, Role, Settings
+from estimator.detectors.release_0_2.signals import TURN
+from estimator.detectors.release_0_2.state import State
+
+_RIDGE = 1e-4
 
 
 class Drift(NamedTuple):
@@ -52,3 +53,14 @@ def _covariance(settings: Settings, state: State, i: int) -> Floats:
     upper = np.zeros(settings.covariance.shape[1:])
     upper[np.triu_indices(len(upper))] = state.covariance[i]
     return upper + np.triu(upper, 1).T
+
+
+def steady_gains(covariance: Floats) -> Floats:
+    """How far a tag settles when one witness moves for good, both in deviations."""
+    return fast_weights(covariance).reshape(-1, SIGNALS).sum(axis=1)
+
+
+def fast_weights(covariance: Floats) -> Floats:
+    """From the witnesses' signals to the tag's fast mean."""
+    n = len(covariance) - SIGNALS
+    return np.linalg.solve(covariance[:n, :n] + _RIDGE * np.eye(n), covariance[:n, n + FAST])
