@@ -62,7 +62,7 @@ def isolation(banks: dict[int, Bank]) -> None:
     for kind, size in ATTACKS:
         for N, bank in banks.items():
             plant, log = bank.plant, honest(bank, len(attacked) * N, seed=11)
-            uncalibrated, starts = replace(bank, calibration=None), range(1, 2 * SPELLS, 2)
+            uncalibrated, starts = bank.calibrated(None), range(1, 2 * SPELLS, 2)
             ours, certified, votes, blamed = [], [], [], 0
             for i, tag in enumerate(plant.sensors):
                 spells = [

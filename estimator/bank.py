@@ -1,9 +1,10 @@
-"""The bank: a plant, its observers, any calibration, and the rule by which it decides."""
+"""The bank: a plant, its observers, its detectors, and the rule by which it decides."""
 
 from abc import ABC, abstractmethod
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _GAIN_ROUNDING = 1e-4  # another machine's linear algebra may give other last di
 
 
 class Calibration(ABC):
-    """What a detector learns from clean logs: a dataclass of numbers and arrays."""
+    """What a window detector learns from clean logs: a dataclass of numbers and arrays."""
 
     windows: int  # how many clean ones it was learnt from
 
@@ -31,27 +32,44 @@ class Calibration(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class Entry:
+    """One of a bank's detectors."""
+
+    name: str  # as it is stored
+    version: int  # of its logic
+    constants: Any  # a NamedTuple of numbers
+    learnt: Any = None  # from clean logs: a NamedTuple or dataclass of numbers and arrays
+
+
+@dataclass(frozen=True, eq=False)
 class Bank:
     """Construction checks every shape and certificate, so a Bank that exists is sound."""
 
     plant: Plant
     observers: tuple[Observer, ...]  # as `subsets.bank_subsets` or `groups` orders them
-    calibration: Calibration | None = None
+    detectors: tuple[Entry, ...] = ()  # if none is given, the one that needs only the model
     rule: Rule = field(default_factory=Rule)
 
     def __post_init__(self) -> None:
         self._check_shapes()
         self._check_certificates()
-        if self.calibration is not None:
-            self.calibration.check(self.plant)
+        self._set_detectors(self.detectors)
+
+    def with_detectors(self, detectors: tuple[Entry, ...]) -> "Bank":
+        """The same bank otherwise, without checking its certificates again."""
+        bank = copy(self)
+        bank._set_detectors(detectors)
+        return bank
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """What its window detector has learnt, which is always listed first."""
+        learnt = self.detectors[0].learnt
+        return learnt if isinstance(learnt, Calibration) else None
 
     def calibrated(self, calibration: Calibration | None) -> "Bank":
-        """The same bank with another calibration, without checking its certificates again."""
-        if calibration is not None:
-            calibration.check(self.plant)
-        bank = copy(self)
-        object.__setattr__(bank, "calibration", calibration)
-        return bank
+        first, *others = self.detectors
+        return self.with_detectors((replace(first, learnt=calibration), *others))
 
     @cached_property
     def is_grouped(self) -> bool:
@@ -69,6 +87,12 @@ class Bank:
     @cached_property
     def group_bounds(self) -> GroupBounds:
         return group_bounds_of(self.dynamics, self.bounds)
+
+    def _set_detectors(self, detectors: tuple[Entry, ...]) -> None:
+        from estimator.detectors import registry  # whose detectors are written in terms of Bank
+
+        object.__setattr__(self, "detectors", detectors or (registry.model_detector(self).entry(),))
+        registry.check_detectors(self)
 
     def _check_shapes(self) -> None:
         plant, subsets = self.plant, [observer.sensors for observer in self.observers]

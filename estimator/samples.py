@@ -67,6 +67,8 @@ NOTE = np.dtype(
         ("size", "f8"),
         ("reported", "f8"),  # in that window
         ("expected", "f8"),
+        ("sign", "i8"),  # the code of a detector's Sign, or 0
+        ("source", "i8"),  # whence a recording has the reading at `started`, or `windows.NEVER`
     ]
 )
 

@@ -1,6 +1,6 @@
 """The centre of the product: (bank, state, chunk) → (state, estimates, verdicts).
 
-chunk → windows → secure estimate → detector → findings and incidents
+chunk → windows → secure estimate → detectors → findings and incidents
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from estimator.arrays import Flags
 from estimator.bank import Bank
 from estimator.detectors.interface import Observed, observe
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.incidents.actions import Actions
 from estimator.incidents.findings import Closed, accept_findings, follow_findings, note_first_row
 from estimator.incidents.hysteresis import HysteresisRule
@@ -56,13 +56,13 @@ def begin_step(
 
 def finish_step(bank: Bank, state: State, begun: Begun) -> tuple[State, Estimates, Verdicts]:
     """The second half of `step`. `state` is the one that the last step finished with."""
-    (moved, observed, accepted), detector = begun, detector_of(bank)
+    (moved, observed, accepted), panel = begun, panel_of(bank)
     following = replace(state.copy(bank), clock=moved.clock, estimator=moved.estimator)
     note_first_row(following.register, observed.chunk.index)
     if accepted.any():
-        detector.accept(following.detector, accepted)
+        panel.accept(following.detectors, accepted)
         accept_findings(following.register, accepted)
-    found = detector.assess(following.detector, following.standing, observed)
+    found = panel.assess(following.detectors, following.standing, observed)
     entries = enter(state.standing, following.standing, found.status, found.isolated)
 
     windows, secure = observed.windows, observed.estimate
@@ -93,7 +93,7 @@ def finish_step(bank: Bank, state: State, begun: Begun) -> tuple[State, Estimate
         frozen=found.frozen,
         notes=notes,
         suspects=rank_suspects(
-            found.status, found.candidates, found.evidence, detector.severity, notable, q
+            found.status, found.candidates, found.evidence, panel.severity, notable, q
         ),
         **entries._asdict(),
     )

@@ -9,6 +9,7 @@ from estimator.arrays import Codes, Flags, Floats, Ints, Structs
 from estimator.kernel.compiler import entry_point, inlined
 from estimator.limits import HUGE
 from estimator.model.plant import Plant
+from estimator.rule import stored_as
 from estimator.samples import Chunk, Status
 
 NEVER = np.iinfo(np.int64).min
@@ -20,6 +21,7 @@ RESTART = 4  # they advance on it after an outage, so their error is unknown
 INCOMPLETE = 8  # some tag is missing
 
 
+@stored_as("windows")
 class WindowsRule(NamedTuple):
     # Both are judgements: long enough for a lost message or two, and too short to hide a lie in.
     longest_coast: int = 10  # rows that the model may bridge while most sensors are missing

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.bank import Bank
 from estimator.detectors.interface import Assessment, Observed, observe
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.incidents.findings import Closed, follow_findings
 from estimator.incidents.kinds import KindsRule
 from estimator.samples import Chunk
@@ -38,7 +38,7 @@ def _compile_detector(bank: Bank) -> None:
     chunk, roles = Chunk(np.empty(0, np.int64), np.empty((tags, 0))), np.empty(0, np.int8)
     secure = SecureEstimate.blank(bank, 0, 0, trace=False)
     observed = Observed(chunk, roles, Windows.blank(0, tags), secure, traced=False)
-    detector_of(bank).assess(state.detector, state.standing, observed)
+    panel_of(bank).assess(state.detectors, state.standing, observed)
 
 
 def _compile_the_rest(bank: Bank) -> None:

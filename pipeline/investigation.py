@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from estimator.detectors.panel import panel_of
 from pipeline.files.atomic import refuse_to_overwrite
 from pipeline.logs.find import find_logs
 from pipeline.replay.accusations import Trust, find_accusations, overlapping, tags_of_interest
@@ -60,14 +61,16 @@ def replay(
 
 
 def _examine(case: Case, run: Rerun, work: Workspace, watcher: Watcher) -> _Examination:
-    plant = run.legs[-1].bank.plant
-    learned = plant.method == "learned"
-    accusations = find_accusations(work.db, case.subject, by_finding=learned)
+    bank = run.legs[-1].bank
+    by_witnesses = panel_of(bank).uses_witnesses
+    accusations = find_accusations(work.db, case.subject, by_finding=by_witnesses)
     tags = tags_of_interest(work.db, accusations) or list(run.legs[0].bank.plant.sensors[:1])
-    # The decoder checks the model's bounds, which the learned tests do not go by.
-    horizons = [] if learned else choose_horizons(work.db, case.subject, run.legs[0].bank.plant)
+    # The decoder checks the model's bounds, which witnesses do not go by.
+    horizons = (
+        [] if by_witnesses else choose_horizons(work.db, case.subject, run.legs[0].bank.plant)
+    )
     stride = write_traces(run, tags, Trust(work.db, accusations), horizons, work, watcher)
-    suspects = examine(work.db, accusations, plant, numbered=not case.what_if)
+    suspects = examine(work.db, accusations, bank, numbered=not case.what_if)
     return _Examination(tags, suspects, len(accusations) - len(suspects), horizons, stride)
 
 
@@ -91,6 +94,7 @@ def _report(
         plant=run.legs[0].bank.plant.name,
         period=case.record.period_us / 1e6,
         method=run.legs[-1].bank.plant.method,
+        by_witnesses=panel_of(run.legs[-1].bank).uses_witnesses,
         incident_id=case.request.incident,
         start_us=case.subject.start_us,
         end_us=case.subject.end_us,
@@ -117,7 +121,7 @@ def _provenance(case: Case, run: Rerun, opinion: SecondOpinion) -> Provenance:
     banks = []
     for leg in run.legs:
         stored, plant = leg.stored, leg.bank.plant
-        settings = (plant.window, plant.max_attacked, leg.bank.calibration is not None)
+        settings = (plant.window, plant.max_attacked, panel_of(leg.bank).clean_windows > 0)
         banks.append(UsedBank(stored.bank_id or None, stored.path, stored.sha256, *settings))
     return Provenance(
         database=str(case.record.path.absolute()),

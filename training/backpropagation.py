@@ -15,7 +15,7 @@ _ONE, _HALF = np.float32(1), np.float32(0.5)
 
 
 class Network(NamedTuple):
-    """The last row of each is its bias. estimator/detectors/release_0_2/network.py has the formulas."""
+    """The last row of each is its bias. release_0_2/network.py has the formulas."""
 
     mixing: Floats
     gates: Floats

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from estimator.arrays import Arrays, Codes, Flags, Floats, Ints
-from estimator.bank import Bank, Calibration
+from estimator.bank import Bank, Calibration, Entry
+from estimator.errors import InputError
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Chunk, Reconstruction
 from estimator.secure.loop import SecureEstimate, estimate
@@ -60,6 +61,10 @@ class Assessment(NamedTuple):
     # was wrong from the start.
     onset: Ints
     frozen: Flags  # (windows,) every sensor only repeats its last reading
+    sign: Codes  # (windows, p) the code of the Sign for which a sensor is isolated; else 0
+    # (windows, p) or no rows: for a recording that is played back, the grid index from which the
+    # reading at `onset` was taken; else NEVER.
+    source: Ints
     rows: Reconstruction | None = None  # if traced
 
     @classmethod
@@ -74,37 +79,73 @@ class Assessment(NamedTuple):
             shifted=shifted,
             onset=np.zeros((0, sensors), np.int64),
             frozen=np.zeros(windows, bool),
+            sign=np.zeros((windows, sensors), np.int8),
+            source=np.zeros((0, sensors), np.int64),
         )
 
 
 class Protection(NamedTuple):
     detectable: Floats  # (p,) the smallest bias that is named, in its units; infinite for none
     witnesses: list[list[int]]  # for each sensor the tags that it is checked against, best first
+    reach: Floats  # (p,) the largest error that can stand, however slowly it grew; or infinite
+
+
+class Sign(NamedTuple):
+    """Why a sensor was accused. Databases store both parts: never change or reuse them."""
+
+    code: int  # 1 to 127, and no other sign's
+    reason: str = ""  # in an engineer's words, such as "it made a step that it cannot make"
 
 
 class Detector(ABC):
-    """One bank's tests. It holds no state of its own, so one object serves every log."""
+    """One entry of one bank. It holds no state of its own, so one object serves every log."""
 
-    rules: ClassVar[tuple[type, ...]]  # its constants: see `rule.py`
-    calibration: ClassVar[type[Calibration]]  # what it learns from clean logs
-    adapts: ClassVar[bool] = False  # whether `accept` can change what it takes as normal
+    name: ClassVar[str]  # in banks, states and findings: never change it
+    version: ClassVar[int] = 1  # of its logic. It keeps the old logic for an entry that is older.
+    constants: ClassVar[type]  # a NamedTuple of numbers, whose defaults go into new banks
+    learns: ClassVar[type | None] = None  # the type of `Entry.learnt`
+    signs: ClassVar[tuple[Sign, ...]]
 
-    def __init__(self, bank: Bank) -> None:
+    def __init__(self, bank: Bank, entry: Entry) -> None:
         self.bank = bank
 
     @classmethod
+    def entry(cls, learnt: Any = None) -> Entry:
+        """For a new bank."""
+        return Entry(cls.name, cls.version, cls.constants(), learnt)
+
+    @classmethod
     @abstractmethod
-    def serves(cls, bank: Bank, calibrated: bool) -> bool:
-        """Whether it is the detector for such a bank, once that has a calibration or has none."""
+    def check(cls, bank: Bank, entry: Entry) -> None:
+        """Raise InputError unless the entry fits the bank. Compiled loops trust it afterwards."""
+
+    @abstractmethod
+    def initial_state(self) -> Arrays:
+        """All that it carries from one sample to the next. Databases store it by these names."""
+
+
+class WindowDetector(Detector):
+    """It gives whole verdicts, so a bank has at most one. It has one sign."""
+
+    adapts: ClassVar[bool] = False  # see `Panel`
+    uses_witnesses: ClassVar[bool] = False
+
+    @classmethod
+    def check(cls, bank: Bank, entry: Entry) -> None:
+        if not cls.serves(bank):
+            raise InputError(f"the detector {cls.name!r} is not for this plant and its observers")
+        if entry.learnt is not None:
+            entry.learnt.check(bank.plant)
+
+    @classmethod
+    @abstractmethod
+    def serves(cls, bank: Bank) -> bool:
+        """Whether it can judge such a plant, with such observers."""
 
     @classmethod
     @abstractmethod
     def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
         """The bank has no calibration yet, and each chunk is one clean log."""
-
-    @abstractmethod
-    def initial_state(self) -> Arrays:
-        """All that it carries from one sample to the next. Databases store it by these names."""
 
     @abstractmethod
     def assess(self, state: Arrays, standing: Standing, observed: Observed) -> Assessment:
@@ -113,7 +154,7 @@ class Detector(ABC):
         `standing` is for `incidents.hysteresis`, which it may call as each window closes.
         """
 
-    def accept(self, state: Arrays, sensors: Flags) -> None:  # noqa: B027
+    def accept(self, state: Arrays, sensors: Flags) -> None:
         """Take what these sensors do from now on as normal, if it is a detector that adapts."""
 
     def drift(self, state: Arrays) -> tuple[Floats, Floats]:

@@ -7,16 +7,18 @@ when the observers have warmed up, and how far off each sensor is.
 from estimator.bank import Bank
 from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.consistency.state import JudgesState
-from estimator.detectors.interface import Assessment, Observed
+from estimator.detectors.interface import Assessment, Observed, Sign
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Basis, Status
 
 
 class Vote(Consistency):
+    name = "vote"
+    signs = (Sign(2),)
     decides = False
 
     @classmethod
-    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+    def serves(cls, bank: Bank) -> bool:
         return bank.plant.method == "vote"
 
     def assess(self, state: JudgesState, standing: Standing, observed: Observed) -> Assessment:

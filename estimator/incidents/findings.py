@@ -44,6 +44,8 @@ _SENSOR = np.dtype(
         ("last_end", "<i8"),  # of the last window that accused it, or had it shifted
         ("incident", "<i8"),
         ("age", "<i8"),  # in windows
+        ("sign", "<i8"),  # as in NOTE
+        ("source", "<i8"),
         *SUMS,
     ]
 )
@@ -66,6 +68,7 @@ def empty_register(bank: Bank) -> Register:
         np.zeros(1, np.int64), first_row, np.zeros(len(bank.plant.sensors), _SENSOR)
     )
     register.sensors["since"], register.sensors["error"] = NEVER, np.nan
+    register.sensors["source"] = NEVER
     return register
 
 
@@ -117,13 +120,30 @@ def _follow(rule: KindsRule, register: Register, closed: Closed, notes: Structs)
 
 @inlined
 def _open(closed: Closed, w: int, i: int, sensor: Struct, finding: int, first_row: int) -> None:
-    began = closed.found.onset[w, i] if len(closed.found.onset) else closed.windows.start[w]
-    began = max(began, first_row)
+    began = max(_onset(closed, w, i), first_row)
     began = closed.windows.start[w] if began == NEVER else began
     sensor.started = max(began, sensor.last_end) if sensor.age else began
     sensor.finding, sensor.incident, sensor.age = finding, closed.incident[w], 0
     sensor.state, sensor.kind = FindingState.OPEN.value, Kind.NONE.value
+    sensor.sign, sensor.source = closed.found.sign[w, i], NEVER
     forget_windows(sensor)
+
+
+@inlined
+def _onset(closed: Closed, w: int, i: int) -> int:
+    return closed.found.onset[w, i] if len(closed.found.onset) else closed.windows.start[w]
+
+
+@inlined
+def _revise_sign(closed: Closed, w: int, i: int, sensor: Struct) -> bool:
+    """Whether it changed. A finding that an earlier rule opened without one never gets one."""
+    found, before = closed.found, (sensor.sign, sensor.source)
+    if sensor.sign and found.sign[w, i]:
+        sensor.sign, onset = found.sign[w, i], _onset(closed, w, i)
+        sensor.source = found.source[w, i] if len(found.source) else NEVER
+        if sensor.source != NEVER and onset != NEVER:
+            sensor.source += sensor.started - onset
+    return sensor.sign != before[0] or sensor.source != before[1]
 
 
 @inlined
@@ -151,7 +171,8 @@ def _update(rule: KindsRule, closed: Closed, w: int, i: int, sensor: Struct) -> 
     spacing = 1
     while 2 * spacing * _NOTES_PER_DOUBLING <= sensor.age:
         spacing *= 2
-    return closed.changed[w] or sensor.state != before or sensor.age % spacing == 0
+    is_news = _revise_sign(closed, w, i, sensor) or sensor.state != before
+    return closed.changed[w] or is_news or sensor.age % spacing == 0
 
 
 @inlined
@@ -180,6 +201,7 @@ def _note(
     note.time, note.finding, note.sensor = closed.windows.end[w], sensor.finding, i
     note.state, note.incident = sensor.state, sensor.incident
     note.started, note.last_end = sensor.started, sensor.last_end
+    note.sign, note.source = sensor.sign, sensor.source
     note.kind = sensor.kind or kind_of(rule, sensor, closed.window)
     note.size, note.reported, note.expected = (
         size_of(sensor, note.kind),

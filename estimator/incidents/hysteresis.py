@@ -10,9 +10,11 @@ import numpy as np
 
 from estimator.arrays import Flags, Struct, Structs
 from estimator.kernel.compiler import inlined
+from estimator.rule import stored_as
 from estimator.samples import Status
 
 
+@stored_as("hysteresis")
 class HysteresisRule(NamedTuple):
     """In evidence, whose alarm level is 1. The values are judgements, checked by the tests of a
     lie at the threshold, which must not chatter, and of a large one, which must end promptly."""

@@ -16,9 +16,11 @@ from typing import NamedTuple
 
 from estimator.arrays import Struct
 from estimator.kernel.compiler import inlined
+from estimator.rule import stored_as
 from estimator.samples import Kind
 
 
+@stored_as("kinds")
 class KindsRule(NamedTuple):
     # These only choose a word, so they are round numbers.
     noise_errors: float = 3.0  # the mean of noise is within so many standard errors of zero

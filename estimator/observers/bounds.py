@@ -14,8 +14,10 @@ from estimator.arrays import Floats
 from estimator.observers.certificate import ErrorDynamics
 from estimator.observers.start import StartBound, bound_start
 from estimator.observers.subsets import count_judges
+from estimator.rule import stored_as
 
 
+@stored_as("bounds")
 class BoundsRule(NamedTuple):
     rounding: float = 1 + 1e-6  # widens each bound by far more than its arithmetic can lose
     longest_response: int = 2000  # samples summed; the certificate bounds what is left after them

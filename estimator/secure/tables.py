@@ -12,9 +12,11 @@ from estimator.bank import Bank
 from estimator.kernel.lanes import WIDTH
 from estimator.kernel.layout import aligned_zeros
 from estimator.kernel.observers import Equations, equations_of
+from estimator.rule import stored_as
 from estimator.secure.grouped.tables import initial_groups
 
 
+@stored_as("estimate")
 class EstimateRule(NamedTuple):
     # π must hold its bound for as long as a transient takes to shrink by this factor, before the
     # estimate is taken as sound. One percent is the usual end of a settling time.

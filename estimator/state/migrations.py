@@ -1,11 +1,13 @@
 """Stored states of earlier formats, brought up to today's."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from estimator.arrays import Flags
+from estimator.bank import Bank
 from estimator.model.plant import Plant
 from estimator.windows import NEVER
 
@@ -23,13 +25,19 @@ def flattened(arrays: Mapping[str, NDArray]) -> Numbers:
     }
 
 
-def upgraded(stored: Numbers, version: int, plant: Plant, initial: Numbers) -> Numbers:
+def upgraded(stored: Numbers, version: int, bank: Bank, initial: Numbers) -> Numbers:
     """What an earlier format did not keep has its initial value."""
     if version < 2:
-        stored = initial | _from_format_1(stored, plant)
+        stored = _from_format_1(stored, bank.plant)
     if version < 3:
-        stored = stored | {"register.first_row": np.array([NEVER])}
-    return stored
+        stored = _from_format_2(stored, bank.detectors[0].name)
+    return initial | stored if version < FORMAT else stored
+
+
+def _from_format_2(old: Numbers, detector: str) -> Numbers:
+    """Format 2 had one detector, and did not note the first row."""
+    new = {re.sub(r"^detector\.", f"detectors.{detector}.", name): old[name] for name in old}
+    return new | {"register.first_row": np.array([NEVER])}
 
 
 def _from_format_1(old: Numbers, plant: Plant) -> Numbers:

@@ -1,7 +1,7 @@
 """The state of each part of the step, and how it is stored."""
 
 import io
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from zipfile import BadZipFile
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from estimator.arrays import Arrays
 from estimator.bank import Bank
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import States, panel_of
 from estimator.errors import InputError
 from estimator.incidents.findings import Register, empty_register, succeeding_register
 from estimator.incidents.hysteresis import Standing, all_clear
@@ -26,7 +26,7 @@ class State:
 
     clock: Clock
     estimator: Arrays
-    detector: Arrays
+    detectors: States
     standing: Standing
     register: Register
 
@@ -36,7 +36,7 @@ class State:
         return cls(
             initial_clock(bank.plant),
             initial_estimator(bank),
-            detector_of(bank).initial_state(),
+            panel_of(bank).initial_state(),
             all_clear(len(bank.plant.sensors)),
             empty_register(bank),
         )
@@ -60,7 +60,7 @@ class State:
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as archive:
                 version, stored = int(archive["format"]), dict(archive)
-            stored = upgraded(flattened(stored), version, bank.plant, state.arrays())
+            stored = upgraded(flattened(stored), version, bank, state.arrays())
         except (ValueError, KeyError, IndexError, OSError, EOFError, BadZipFile) as error:
             raise _unusable("is damaged") from error
         if version > FORMAT:
@@ -96,10 +96,17 @@ class State:
         return None if index == NEVER else index
 
     def _parts(self) -> dict[str, NDArray]:
+        parts = {
+            "clock": self.clock,
+            "estimator": self.estimator,
+            **{f"detectors.{name}": state for name, state in self.detectors.items()},
+            "standing": self.standing,
+            "register": self.register,
+        }
         return {
-            f"{part.name}.{name}": array
-            for part in fields(self)
-            for name, array in getattr(self, part.name)._asdict().items()
+            f"{stored_name}.{name}": array
+            for stored_name, part in parts.items()
+            for name, array in part._asdict().items()
         }
 
 

@@ -39,6 +39,7 @@ def command(
     options: ReadOptions,
 ) -> None:
     """Design a plant's observer bank, and calibrate it on clean logs."""
+    from estimator.detectors.panel import panel_of
     from estimator.observers.groups import needs_groups
     from pipeline.commissioning.checking import describe_kind
     from pipeline.commissioning.designing import design_observers_of, with_false_alarm_rate
@@ -75,13 +76,14 @@ def command(
     write_bank(bank, output)
 
     complain(f"Wrote {output}: {len(bank.observers):,} observers, every certificate checked.")
-    if bank.calibration and plant.method == "learned":
-        complain(f"Learnt the sensors' relations from {bank.calibration.windows:,} clean windows.")
+    panel = panel_of(bank)
+    if panel.uses_witnesses:
+        complain(f"Learnt the sensors' relations from {panel.clean_windows:,} clean windows.")
         return
     complain(describe_kind(bank))
-    if bank.calibration:
+    if panel.clean_windows:
         complain(
-            f"Calibrated on {bank.calibration.windows:,} clean windows, for a false-alarm rate "
+            f"Calibrated on {panel.clean_windows:,} clean windows, for a false-alarm rate "
             f"of {plant.false_alarm_rate:g} per window."
         )
     elif plant.method != "learned":

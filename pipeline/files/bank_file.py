@@ -1,27 +1,27 @@
-"""Bank files: JSON that holds the plant, its rule, any calibration and its observers."""
+"""Bank files: JSON that holds the plant, its rule, its detectors and its observers."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 
 from estimator import rule
-from estimator.arrays import Flags, Floats, Ints
-from estimator.bank import Bank, Calibration
-from estimator.detectors.registry import kind_of, rule_parts
+from estimator.bank import Bank, Entry
+from estimator.detectors.registry import detector_named, rule_parts
 from estimator.errors import InputError, blaming
 from estimator.model.plant import Plant
 from estimator.observers.observer import Observer
 from pipeline.files.atomic import replacing
 from pipeline.files.bank_migrations import FORMAT, upgraded
 from pipeline.files.documents import Section, check_format, read_bytes, validated
+from pipeline.files.learnt import array_from_document, learnt_from_document, learnt_to_document
 from pipeline.files.plant_file import Matrix, Number, plant_from_document, plant_to_document
 
 MAX_BYTES = 1_000_000_000
 
 _OLDEST_RULE = 2  # that a bank may ask for
-_ARRAY_TYPES = {Floats: np.float64, Ints: np.int64, Flags: np.bool_}
 
 
 class _Certificate(Section):
@@ -39,11 +39,18 @@ class _Observer(Section):
     certificate: _Certificate
 
 
+class _Detector(Section):
+    name: str
+    version: int
+    constants: dict[str, Number]
+    learnt: dict[str, Any] | None
+
+
 class _BankFile(Section):
     format: int
     plant: dict[str, Any]
     rule: dict[str, int | dict[str, Number]]
-    calibration: dict[str, Any] | None
+    detectors: list[_Detector]
     observers: list[_Observer]
 
 
@@ -69,25 +76,22 @@ def bank_from_json(text: str | bytes, origin: str) -> Bank:
         check_format(document, FORMAT)
         document = upgraded(document)
         _refuse_a_newer_rule(document.get("rule"))
+        _refuse_newer_detectors(document.get("detectors"))
     try:
         file = validated(_BankFile, document)
         plant = plant_from_document(file.plant)
         observers = tuple(_observer(plant, entry) for entry in file.observers)
-        bank = Bank(plant, observers, rule=_rule(file.rule))
-        if file.calibration is not None:
-            kind = kind_of(bank, calibrated=True)
-            bank = bank.calibrated(_calibration(kind.calibration, file.calibration))
-        _require_every_constant(bank)
+        if not file.detectors:
+            raise InputError("detectors is empty")
+        bank = Bank(plant, observers, tuple(map(_detector, file.detectors)), _rule(file.rule))
+        bank.rule.require(rule_parts(bank))
         return bank
     except InputError as error:
         raise InputError(f"{origin}: {error}. It was edited or damaged; {remedy}") from None
 
 
 def bank_to_json(bank: Bank) -> str:
-    """The same bank always gives the same text, with one observer on each line."""
-    calibration = bank.calibration and {
-        name: np.asarray(value).tolist() for name, value in vars(bank.calibration).items()
-    }
+    """The same bank always gives the same text, with one detector or observer on each line."""
     observers = (
         {
             "sensors": [bank.plant.sensors[i] for i in observer.sensors],
@@ -103,14 +107,40 @@ def bank_to_json(bank: Bank) -> str:
         }
         for observer in bank.observers
     )
-    lines = ",\n".join(f"    {json.dumps(observer)}" for observer in observers)
     return (
         f'{{\n  "format": {FORMAT},\n'
         f'  "plant": {json.dumps(plant_to_document(bank.plant))},\n'
         f'  "rule": {json.dumps(bank.rule.spelt_out(rule_parts(bank)))},\n'
-        f'  "calibration": {json.dumps(calibration)},\n'
-        f'  "observers": [\n{lines}\n  ]\n}}\n'
+        f'  "detectors": [\n{_lines(map(_detector_document, bank.detectors))}\n  ],\n'
+        f'  "observers": [\n{_lines(observers)}\n  ]\n}}\n'
     )
+
+
+def _lines(documents: Iterable[dict[str, Any]]) -> str:
+    return ",\n".join(f"    {json.dumps(document)}" for document in documents)
+
+
+def _detector_document(entry: Entry) -> dict[str, Any]:
+    learns = detector_named(entry.name, entry.version).learns
+    return {
+        "name": entry.name,
+        "version": entry.version,
+        "constants": entry.constants._asdict(),
+        "learnt": None if entry.learnt is None else learnt_to_document(entry.learnt, learns),
+    }
+
+
+def _detector(entry: _Detector) -> Entry:
+    kind, place = detector_named(entry.name, entry.version), f"detectors.{entry.name}"
+    if entry.version < 1:
+        raise InputError(f"{place}.version is {entry.version}, which no bank has")
+    constants: Any = rule.stated_constants(kind.constants, entry.constants, f"{place}.constants")
+    if entry.learnt is None:
+        return Entry(entry.name, entry.version, constants)
+    if kind.learns is None:
+        raise InputError(f"{place}.learnt must be null")
+    learnt = learnt_from_document(entry.learnt, kind.learns, f"{place}.learnt")
+    return Entry(entry.name, entry.version, constants, learnt)
 
 
 def _observer(plant: Plant, entry: _Observer) -> Observer:
@@ -119,12 +149,12 @@ def _observer(plant: Plant, entry: _Observer) -> Observer:
         raise InputError(f"an observer reads {unknown[0]!r}, which is not a sensor of the plant")
     return Observer(
         sensors=tuple(plant.sensors.index(tag) for tag in entry.sensors),
-        L=_array("L", entry.L),
-        K=_array("K", entry.K) if entry.K else np.zeros((0, len(entry.sensors))),
+        L=array_from_document("L", entry.L),
+        K=array_from_document("K", entry.K) if entry.K else np.zeros((0, len(entry.sensors))),
         gamma=entry.gamma,
         gamma_w=entry.gamma_w,
-        P=_array("P", entry.certificate.P),
-        kappa=_array("kappa", entry.certificate.kappa),
+        P=array_from_document("P", entry.certificate.P),
+        kappa=array_from_document("kappa", entry.certificate.kappa),
         c3=entry.certificate.c3,
     )
 
@@ -138,36 +168,17 @@ def _refuse_a_newer_rule(entry: Any) -> None:
         )
 
 
+def _refuse_newer_detectors(entries: Any) -> None:
+    """Before any other check, since what they hold may look like damage."""
+    for entry in entries if isinstance(entries, list) else ():
+        match entry:
+            case {"name": str(name), "version": int(version)}:
+                detector_named(name, version)
+
+
 def _rule(entry: dict[str, Any]) -> rule.Rule:
     version = entry.get("version")
     if not isinstance(version, int) or version < _OLDEST_RULE:
         raise InputError(f"rule.version is {version!r}, which no bank has")
     # Each version corrects the one before, so a bank keeps only its constants.
     return rule.Rule(constants={name: part for name, part in entry.items() if type(part) is dict})
-
-
-def _require_every_constant(bank: Bank) -> None:
-    """A constant that a bank left to the defaults would change with them."""
-    for part in rule_parts(bank):
-        if rule.part_name(part) not in bank.rule.constants:
-            raise InputError(f"rule.{rule.part_name(part)} is missing")
-        bank.rule.of(part)
-
-
-def _calibration(kind: type[Calibration], entry: dict[str, Any]) -> Calibration:
-    types = get_type_hints(kind)
-    if entry.keys() != types.keys():
-        raise InputError(f"calibration must have the keys {', '.join(types)}")
-    for key, wanted in types.items():
-        if wanted in _ARRAY_TYPES:
-            entry[key] = _array(f"calibration.{key}", entry[key], _ARRAY_TYPES[wanted])
-        elif not isinstance(entry[key], int | wanted):
-            raise InputError(f"calibration.{key} is not a number")
-    return kind(**entry)
-
-
-def _array(key: str, values: Any, kind: type = np.float64) -> Any:
-    try:
-        return np.array(values, kind)
-    except (ValueError, TypeError, OverflowError):
-        raise InputError(f"{key} is not an array of numbers") from None

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 # The constants of release 0.1.0, which format 1 did not state. Never change them.
 _RULE_OF_FORMAT_1 = {
@@ -46,7 +46,9 @@ _RENAMED_IN_FORMAT_2 = {"shown": "visibility", "gravity": "severity"}
 
 
 def upgraded(document: dict[str, Any]) -> dict[str, Any]:
-    return _from_format_1(document) if document["format"] == 1 else document
+    for convert in (_from_format_1, _from_format_2)[document["format"] - 1 :]:
+        document = convert(document)
+    return document
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
@@ -54,3 +56,16 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     if isinstance(calibration, dict):
         calibration = {_RENAMED_IN_FORMAT_2.get(key, key): calibration[key] for key in calibration}
     return document | {"format": 2, "rule": _RULE_OF_FORMAT_1, "calibration": calibration}
+
+
+def _from_format_2(document: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had one detector, which shows in the constants that its rule has."""
+    others, stated = dict(document), document.get("rule")
+    rule = dict(stated) if isinstance(stated, dict) else {}
+    name = next((name for name in ("learned", "crosscheck") if name in rule), "consistency")
+    constants, learnt = rule.pop(name, None), others.pop("calibration", None)
+    match document:
+        case {"plant": {"isolation": {"method": "vote"}}}:
+            name = "vote"
+    detector = {"name": name, "version": 1, "constants": constants, "learnt": learnt}
+    return others | {"format": 3, "rule": rule, "detectors": [detector]}

@@ -8,7 +8,7 @@ from typing import Literal
 
 from duckdb import DuckDBPyConnection
 
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.errors import InputError, blaming
 from pipeline.logs.tag_lists import select_tags
 from pipeline.operator.advice import plant_file_advice
@@ -47,7 +47,7 @@ def accept(path: Path, patterns: Sequence[str], why: str) -> Action:
     with _acting(path, why) as db:
         bank = bank_in_service(db)
         tags = select_tags(bank.plant.sensors, patterns or ["*"], "TAG")
-        if not detector_of(bank).adapts and (advice := plant_file_advice(db, bank.plant, tags)):
+        if not panel_of(bank).adapts and (advice := plant_file_advice(db, bank.plant, tags)):
             raise InputError(advice)
         return _store(db, "accept", tags, why)
 

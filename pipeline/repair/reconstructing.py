@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.arrays import Floats
 from estimator.bank import Bank
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.incidents.actions import Shelving
 from estimator.samples import Chunk, Estimates, Status
 from estimator.state import State
@@ -43,7 +43,7 @@ def pieces(job: Job, distrusted: Sequence[Shelving], until: int) -> Iterator[Pie
             now = [span for span in distrusted if span.start <= chunk.index[-1]]
             expected = {}
             if distrusted:
-                kept_back = [*actions.shelvings, *(now if detector_of(bank).adapts else ())]
+                kept_back = [*actions.shelvings, *(now if panel_of(bank).adapts else ())]
                 fed = replace(actions, shelvings=kept_back)
                 seen = fed.applied_to(bank.plant, Chunk(chunk.index, chunk.values[own]))
                 state, traced, _ = step(bank, state, seen, fed, trace=bool(now))

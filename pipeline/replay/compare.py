@@ -24,6 +24,7 @@ from pipeline.store.tag_sets import set_columns, unpacked
 from pipeline.store.views import state_column
 from pipeline.times import spell_time
 
+_NULL = np.iinfo(np.int64).min
 _TIMES = ("time", "window_start", "window_end")
 _Columns = dict[str, NDArray]  # each (rows, width)
 
@@ -152,14 +153,14 @@ def _fetch(
 
 
 def _columns(table: pa.Table) -> _Columns:
-    """A NULL becomes NaN, which equals no whole number."""
+    """A NULL becomes NaN among real numbers, and _NULL among whole ones."""
     columns = {}
     for name in table.column_names:
         values = table[name].combine_chunks()
         if pa.types.is_list(values.type):
             values = values.flatten()
         if not pa.types.is_floating(values.type):
-            values = values.cast(pa.int64())
+            values = values.cast(pa.int64()).fill_null(_NULL)
         width = len(values) // table.num_rows if table.num_rows else 1
         columns[name] = values.to_numpy(zero_copy_only=False).reshape(-1, width)
     return columns
@@ -188,7 +189,7 @@ def _describe(plant: Plant, column: str, have: NDArray, want: NDArray) -> str:
 
 def _spell(plant: Plant, column: str, value: float) -> str:
     """As the views show it."""
-    if np.isnan(value):
+    if np.isnan(value) or value == _NULL:
         return "NULL"
     if column in ("status", "basis"):
         names = {int(code): code.name.lower() for code in (Status if column == "status" else Basis)}

@@ -60,6 +60,7 @@ class Conclusions:
     plant: str
     period: float  # seconds
     method: str  # by which the plant was judged
+    by_witnesses: bool  # the expected readings come from witnesses, and not from observers
     incident_id: int | None
     start_us: int  # of the incident or the range
     end_us: int

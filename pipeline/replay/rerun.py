@@ -25,7 +25,8 @@ from pipeline.store.banks import StoredBank
 from pipeline.store.checkpoints import Checkpoint
 from pipeline.store.results import stored_rows
 from pipeline.store.rules import RuleHistory
-from pipeline.store.sensors import add_protection
+from pipeline.store.sensors import set_protection
+from pipeline.store.signs import set_signs
 
 
 @dataclass
@@ -102,7 +103,8 @@ def _advance(
     watcher: Watcher,
 ) -> None:
     plant = leg.bank.plant
-    add_protection(work.db, leg.stored.bank_id, leg.bank)
+    set_protection(work.db, leg.stored.bank_id, leg.bank)
+    set_signs(work.db)
     start, end = case.shown.start_us // plant.period_us, case.shown.end_us // plant.period_us
     origin = (case.checkpoints[0].next_us or case.record.first_us) // plant.period_us
     # A what-if asks how the bank would judge today, whichever release made the record.

@@ -1,5 +1,7 @@
 """Checking what a database says of each sensor against its bank and its last state."""
 
+import math
+
 import numpy as np
 
 from estimator.state import State
@@ -7,7 +9,7 @@ from pipeline.replay.record import RunRecord
 from pipeline.replay.rounding import ROUNDING, gaps
 from pipeline.store.sensors import SensorRow, due_sensors, rounded
 
-_PROMISES = ("detectable",)
+_PROMISES = ("detectable", "reach")
 _PROMISE_ROUNDING = 1e-4  # they come from the observers' gains, whose matrices are ill-conditioned
 
 
@@ -18,8 +20,16 @@ def check_sensors(record: RunRecord, stored: list[SensorRow]) -> None:
         return
     bank = record.bank(point.bank_id)
     due = due_sensors(bank, State.from_bytes(bank, point.state))
+    if last_rule < 3:
+        stored = list(map(_excused, stored, due)) + stored[len(due) :]
     if len(stored) != len(due) or not all(map(_follows, stored, due)):
         raise record.changed("a row of `sensors` does not follow from the bank and the logs")
+
+
+def _excused(stored: SensorRow, due: SensorRow) -> SensorRow:
+    """Release 0.2.0 kept no reach, and renewed the drift only when a run completed a window."""
+    reach = rounded(due.reach or math.inf) if stored.reach is None else stored.reach
+    return stored._replace(reach=reach, drift=due.drift, usual_drift=due.usual_drift)
 
 
 def _follows(stored: SensorRow, due: SensorRow) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from estimator.arrays import Ints
+from estimator.bank import Bank
+from estimator.detectors.panel import panel_of
 from estimator.forensics.angles import is_angle
 from estimator.forensics.dating import Samples, first_lie, last_lie, margins
 from estimator.forensics.reconstruction import ORDINARY_SPREADS
@@ -58,15 +60,15 @@ class Suspect:
 
 
 def examine(
-    db: DuckDBPyConnection, accusations: Sequence[Accusation], plant: Plant, *, numbered: bool
+    db: DuckDBPyConnection, accusations: Sequence[Accusation], bank: Bank, *, numbered: bool
 ) -> list[Suspect]:
     """Reads `signals`, `windows` and `findings`. Only the first MAX_SUSPECTS are examined."""
     [(last_judged_us,)] = db.execute("SELECT epoch_us(max(window_end)) FROM evidence").fetchall()
     [(first_us,)] = db.execute("SELECT epoch_us(min(time)) FROM signals").fetchall()
+    plant, by_witnesses = bank.plant, panel_of(bank).uses_witnesses
     suspects, period_us = [], plant.period_us
     for accused in accusations[:MAX_SUSPECTS]:
-        learned = plant.method == "learned"
-        after, before = _margins(db, accused, plant) if learned else _neighbours(db, accused)
+        after, before = _margins(db, accused, plant) if by_witnesses else _neighbours(db, accused)
         if accused.started_us is not None and accused.started_us < first_us:
             onset, onset_is_exact = accused.started_us, False
         else:

@@ -33,6 +33,7 @@ from pipeline.store.prunings import Pruning
 from pipeline.store.results import stored_rows
 from pipeline.store.schema import PUBLIC_TABLES, create_tables, identifier
 from pipeline.store.sensors import SensorRow, stored_sensors
+from pipeline.store.signs import are_signs_intact
 from pipeline.store.views import create_views
 from pipeline.times import spell_time
 
@@ -210,6 +211,8 @@ def _check_derived_tables(db: DuckDBPyConnection, record: RunRecord) -> None:
         create_views(fresh, record.banks)
         due = _view_queries(fresh)
     actual = _view_queries(db)
+    if not are_signs_intact(db):
+        raise record.changed("the detector or the reason of a row of `findings` was edited")
     _check_rows(db, record, "alerts", "_store.alerts", due["due_alerts"])
     for name in PUBLIC_TABLES:
         # Another version may have worded it differently.

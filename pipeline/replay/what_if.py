@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from estimator.bank import Bank
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.errors import InputError
+from estimator.model.plant import Plant
 from estimator.state import State
 from pipeline.logs.tags import tag_key
 from pipeline.replay.record import EARLIEST, RunRecord
@@ -33,7 +34,7 @@ class WhatIf:
     @property
     def learns(self) -> bool:
         """If so it needs all the samples from a checkpoint on, and not only a run-in."""
-        return detector_of(self.bank).adapts
+        return panel_of(self.bank).adapts
 
     def starting_state(self, record: RunRecord, point: Checkpoint) -> State:
         """Cold, but tests that learn keep what the same tests had learnt by that checkpoint."""
@@ -43,7 +44,7 @@ class WhatIf:
         state = State.from_bytes(stored, point.state)
         if stored.plant.window == self.bank.plant.window:
             return state
-        return replace(State.succeeding(self.bank, stored.plant, state), detector=state.detector)
+        return replace(State.succeeding(self.bank, stored.plant, state), detectors=state.detectors)
 
     @property
     def run_in_us(self) -> int:
@@ -64,18 +65,19 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
         )
     if request.method:
         changes.append(f"the method {request.method}")
-        if detector_of(bank).adapts:
+        if panel_of(bank).uses_witnesses:
             warnings.append(
                 f"The learned tests give way to the method {request.method}, which has only the "
                 "fitted model and its estimated bounds to go by. Expect it to miss small errors."
             )
-            bank = bank.calibrated(None)
-        bank = replace(bank, plant=replace(bank.plant, method=request.method, learning=None))
+            bank = bank.with_detectors(())
+        plant = replace(bank.plant, method=request.method, learning=None)
+        bank = _with_plant(bank, plant)
     if request.window:
         changes.append(f"windows of {counted(request.window, 'sample')}")
         # The learned tests go by samples. Windows only say when they are reported.
         is_other = request.window != bank.plant.window
-        if bank.calibration and is_other and not detector_of(bank).adapts:
+        if bank.calibration and is_other and not panel_of(bank).adapts:
             warnings.append(
                 f"The calibration holds only for windows of {bank.plant.window:,} samples, so this "
                 "what-if has the certified test alone, which misses small errors. To compare like "
@@ -87,6 +89,12 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
     if without:
         changes.append(f"no readings from {', '.join(without)}")
     return WhatIf(bank, origin, without, changes, warnings)
+
+
+def _with_plant(bank: Bank, plant: Plant) -> Bank:
+    """For another method. The vote and the consistency tests share what they have learnt."""
+    changed, (first, *others) = replace(bank, plant=plant, detectors=()), bank.detectors
+    return changed.with_detectors((replace(first, name=changed.detectors[0].name), *others))
 
 
 def _starting_bank(

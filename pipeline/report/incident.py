@@ -34,8 +34,7 @@ def incident_report(
     buckets = Buckets(width, period_us, edges[:_FOCI])
 
     # A fitted plant's states mean nothing to its engineer, so its witnesses take their place.
-    learned = conclusions.method == "learned"
-    witnesses = _witnesses(conclusions, drawn[:_WITNESSED]) if learned else {}
+    witnesses = _witnesses(conclusions, drawn[:_WITNESSED]) if conclusions.by_witnesses else {}
     write_readings(run, [tag for own in witnesses.values() for tag in own], work)
     angles = {tag for plant in plants for tag in plant.tags if is_angle(plant, tag)}
 
@@ -50,7 +49,7 @@ def incident_report(
             series = [_reading(db, witness, buckets) for witness in own]
             witnessed = {"kind": "witnesses", "tags": own, "series": series}
             drawings[f"witnesses{number}"] = witnessed | shared
-    states = [] if learned else _most_misled_states(db)
+    states = [] if conclusions.by_witnesses else _most_misled_states(db)
     for number, (state, _) in enumerate(states[:_STATES_DRAWN]):
         columns = {name: name for name in ("secure", "trusting", "bound")}
         columns |= {"low": "secure - bound", "high": "secure + bound"}

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from estimator.bank import Bank
+from estimator.detectors.panel import panel_of
 from estimator.forensics.angles import is_angle
 from estimator.model.plant import Plant
 from estimator.samples import Status
@@ -30,18 +32,18 @@ _Context = dict[str, object]
 def write_overview(db_path: Path, output: Path) -> None:
     record = read_alone(db_path, partial(read_record, path=db_path))
     refuse_to_overwrite(output, record.files)
-    plant = record.bank(len(record.banks)).plant
-    drawings, context = read_alone(db_path, partial(_read, path=db_path, plant=plant))
+    bank = record.bank(len(record.banks))
+    drawings, context = read_alone(db_path, partial(_read, path=db_path, bank=bank))
     with replacing(output) as draft:
         draft.write_bytes(render("overview.html", drawings, context))
 
 
-def _read(db: DuckDBPyConnection, path: Path, plant: Plant) -> tuple[_Drawings, _Context]:
-    """A run may have written since the plant was looked up, so the record is read again."""
+def _read(db: DuckDBPyConnection, path: Path, bank: Bank) -> tuple[_Drawings, _Context]:
+    """A run may have written since the bank was looked up, so the record is read again."""
     db.execute("SET memory_limit = '400MB'")  # or DuckDB keeps all that it has read
     record = read_record(db, path)
-    drawings, context = _sensors(db, record, plant)
-    states = [] if plant.method == "learned" else record.banks[-1].states[:_STATES_DRAWN]
+    drawings, context = _sensors(db, record, bank.plant)
+    states = [] if panel_of(bank).uses_witnesses else record.banks[-1].states[:_STATES_DRAWN]
     drawings |= _state_drawings(db, record, states) if states else {}
     return drawings, context | _facts(db, record) | {"states": states}
 

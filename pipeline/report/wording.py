@@ -61,7 +61,7 @@ def headline(conclusions: Conclusions) -> str:
     first = f"; {conclusions.suspects[0].tag} is the first suspect" if conclusions.suspects else ""
     if statuses["unexplained"] < statuses["ambiguous"]:
         return f"The sensors disagreed, with more than one explanation{first}"
-    if conclusions.method == "learned":
+    if conclusions.by_witnesses:
         return "The plant did not behave as usual, and no sensor is to blame by itself"
     return f"The readings did not fit the plant{first}"
 
@@ -90,7 +90,7 @@ def story(conclusions: Conclusions) -> list[str]:
             f"leaving out up to {liars} did not make the rest agree. More sensors than that were "
             "wrong, or an input was, or the process itself changed"
         )
-        if conclusions.method == "learned":
+        if conclusions.by_witnesses:
             why = "many tags were unusual at once, as when the process is upset or the feed freezes"
         sentences.append(
             f"In {count:,} of {total}, {why}. There, suspects are leads, not conclusions."
@@ -112,7 +112,7 @@ def basis(conclusions: Conclusions) -> str:
     total, alarmed = sum(conclusions.statuses.values()), sum(conclusions.bases.values())
     if not alarmed:
         return f"{counted(total, 'window')}, and no alarm."
-    if conclusions.method == "learned":
+    if conclusions.by_witnesses:
         return (
             f"{alarmed:,} of {counted(total, 'window')} alarmed: the readings did not keep to "
             "what was learnt of each tag and its witnesses (learned tests)."

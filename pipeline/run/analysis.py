@@ -56,7 +56,7 @@ class _Commit:
     """All that one transaction writes."""
 
     results: StoredRows | None  # None if the rows completed no sample
-    sensors: pa.Table | None  # None unless they completed a window
+    sensors: pa.Table | None  # likewise
     first_alert_us: int | None
     fingerprints: Block | None
     position: Checkpoint
@@ -165,7 +165,7 @@ def _steps(start: _Start, prepared: Iterable[_Prepared]) -> Iterator[_Commit]:
         if begun:
             state, estimates, verdicts = finish_step(bank, state, begun)
             results = stored_rows(bank, point.bank_id, estimates, verdicts)
-            sensors = sensor_rows(bank, state) if len(verdicts.end) else None
+            sensors = sensor_rows(bank, state)
             if verdicts.changed.any():
                 first_alert = int(verdicts.end[verdicts.changed][0]) * period
             keep = point.samples > kept and point.samples + len(index) > kept + CHECKPOINT_SAMPLES

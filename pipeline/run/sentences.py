@@ -49,6 +49,10 @@ def spell_alarm(status: str, isolated: Sequence[str], suspects: Sequence[str]) -
 def spell_finding(finding: Finding) -> str:
     """Such as "TT_101 has been stuck at 61.2 since 03:10; TT_102 and FT_201 imply 74"."""
     text = f"{finding.tag} {_symptom(finding)} since {spell_time(finding.started_us)}"
+    if finding.reason:
+        text += f": {finding.reason}"
+    if finding.source_us is not None:
+        text += f" (recorded from {spell_time(finding.source_us)} on)"
     if finding.state == "shifted":
         return f"{text}; that is no longer an alarm, and it is watched on top of that shift"
     if finding.expected is None or finding.reported is None or finding.kind == "noise":

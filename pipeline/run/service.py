@@ -16,7 +16,9 @@ from pipeline.intake.grid import Grid
 from pipeline.run.request import RunRequest
 from pipeline.store.banks import StoredBank, add_bank, bank_text, stored_banks
 from pipeline.store.checkpoints import Checkpoint, keep_position, position, set_position
-from pipeline.store.sensors import add_protection, has_protection, sensor_rows, set_sensors
+from pipeline.store.rules import rule_history
+from pipeline.store.sensors import sensor_rows, set_protection, set_sensors
+from pipeline.store.signs import set_signs
 from pipeline.store.sources import recheck_unread
 from pipeline.store.views import create_views
 from pipeline.times import spell_duration
@@ -52,8 +54,10 @@ def put_in_service(db: DuckDBPyConnection, request: RunRequest, file: BankFile) 
     """Make this the database's bank, if it is not already."""
     bank, plant, earlier = file.bank, file.bank.plant, stored_banks(db)
     if earlier and _is_in_service(db, file):
-        if not has_protection(db, earlier[-1].bank_id):  # release 0.1.0 put it into service
-            _describe_sensors(db, earlier[-1], bank, State.from_bytes(bank, position(db).state))
+        point = position(db)
+        # An earlier release may have said less of its sensors.
+        if point.next_us is None or rule_history(db).at(point.next_us - 1) < bank.rule.version:
+            _describe_sensors(db, earlier[-1], bank, State.from_bytes(bank, point.state))
         return earlier[-1]
     check_succession(db, request, file)
 
@@ -105,7 +109,8 @@ def check_succession(db: DuckDBPyConnection, request: RunRequest, file: BankFile
 
 
 def _describe_sensors(db: DuckDBPyConnection, stored: StoredBank, bank: Bank, state: State) -> None:
-    add_protection(db, stored.bank_id, bank)
+    set_signs(db)
+    set_protection(db, stored.bank_id, bank)
     set_sensors(db, sensor_rows(bank, state))
 
 

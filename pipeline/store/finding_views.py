@@ -26,6 +26,7 @@ def create_findings(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None
             WHEN {_is_accepted("n.time")} THEN {FindingState.ACCEPTED:d}
             WHEN {dropped or "false"} THEN {FindingState.ENDED:d} ELSE state END AS outcome
         FROM _store.notes n JOIN _store.protection p USING (bank_id, sensor)
+            LEFT JOIN _store.signs USING (sign)
         QUALIFY row_number() OVER (PARTITION BY finding ORDER BY n.time DESC) = 1
     ) ORDER BY finding"""
     columns = {
@@ -45,6 +46,9 @@ def create_findings(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None
         "incident_id": ("incident", "The incident in which it was found."),
         "reported": (number("reported"), "Its mean reading in the last window of the fault."),
         "expected": (EXPECTED_READING, "What that should have been."),
+        "detector": ("detector", "The detector that accused it."),
+        "reason": ("reason", "What that detector saw, if it has more to say than the kind."),
+        "source": ("source", "For a recording, the time that the reading at `started` is from."),
     }
     create_view(db, "findings", "One row for each episode of one sensor.", columns, source)
 
@@ -79,6 +83,7 @@ def create_sensors(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
             "The error that has been followed since the fit, with no alarm.",
         ),
         "usual_drift": (number("usual_drift"), "The most that the clean log would explain."),
+        "reach": ("reach", "The largest error that can stand, however slowly it grew."),
     }
     create_view(db, "sensors", "One row for each sensor, as it is now.", columns, source)
 

@@ -24,12 +24,16 @@ class Finding:
     reported: float | None
     expected: float | None
     witnesses: list[str]
+    detector: str | None = None
+    reason: str | None = None
+    source_us: int | None = None
 
     def document(self) -> dict[str, Any]:
         """For JSON outputs."""
         fields = asdict(self)
         fields["started"] = iso_time(fields.pop("started_us"))
-        return fields
+        source_us = fields.pop("source_us")
+        return fields | {"source": None if source_us is None else iso_time(source_us)}
 
 
 def open_findings(db: DuckDBPyConnection) -> list[Finding]:
@@ -44,7 +48,8 @@ def open_findings(db: DuckDBPyConnection) -> list[Finding]:
                 AND bank_id = (SELECT bank_id FROM _store.position)
                 AND reported - expected IS NOT NULL)
         SELECT finding_id, tag, kind, f.state, epoch_us(started), size,
-            coalesce(l.reported, f.reported), coalesce(l.expected, f.expected), witnesses
+            coalesce(l.reported, f.reported), coalesce(l.expected, f.expected), witnesses,
+            detector, reason, epoch_us(source)
         FROM findings f JOIN sensors USING (tag) LEFT JOIN latest l USING (tag)
         WHERE ended IS NULL ORDER BY finding_id""").fetchall()
     absent = db.execute("SELECT tag FROM sensors WHERE state IN ('missing', 'shelved')").fetchall()
@@ -65,9 +70,9 @@ def findings_at_alerts(db: DuckDBPyConnection, after_alert: int) -> dict[int, li
     numbers = (f"nullif({name}, 'NaN'::DOUBLE)" for name in ("size", "reported"))
     query = f"""
         SELECT alert_id, finding, tag, kind, state, epoch_us(started), {", ".join(numbers)},
-            {EXPECTED_READING}, coalesce(witnesses, [])
+            {EXPECTED_READING}, coalesce(witnesses, []), detector, reason, epoch_us(source)
         FROM _store.alerts JOIN _store.notes USING (time, bank_id)
-            JOIN _store.protection USING (bank_id, sensor)
+            JOIN _store.protection USING (bank_id, sensor) LEFT JOIN _store.signs USING (sign)
         WHERE alert_id > {after_alert:d} ORDER BY alert_id, finding"""
     for alert_id, number, tag, kind, state, *rest in db.execute(as_today(db, query)).fetchall():
         words = Kind(kind).name.lower(), FindingState(state).name.lower()

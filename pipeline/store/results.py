@@ -9,11 +9,12 @@ from duckdb import DuckDBPyConnection
 from estimator.arrays import Flags, Ints, Structs
 from estimator.bank import Bank
 from estimator.samples import Estimates, Verdicts
+from estimator.windows import NEVER
 from pipeline.store.arrow import append, column, list_column, table, time_column
 from pipeline.store.tag_sets import packed
 from pipeline.store.views import NARROW_NUMBERS, NARROW_SENSORS, state_column
 
-NOTE_TIMES = ("time", "started", "last_end")
+NOTE_TIMES = ("time", "started", "last_end", "source")
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,10 @@ def stored_rows(bank: Bank, bank_id: int, estimates: Estimates, verdicts: Verdic
 
 def _notes(notes: Structs, bank_id: int, period_us: int) -> pa.Table:
     columns = {name: column(notes[name]) for name in notes.dtype.names or ()}
-    columns |= {name: time_column(notes[name] * period_us) for name in NOTE_TIMES}
+    for name in NOTE_TIMES:
+        known = notes[name] != NEVER
+        columns[name] = time_column(notes[name] * known * period_us, known)
+    columns["sign"] = column(notes["sign"], known=notes["sign"] != 0)
     return table(columns | {"bank_id": column(np.full(len(notes), bank_id, np.int32))})
 
 

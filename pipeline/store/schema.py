@@ -182,6 +182,12 @@ CREATE TABLE _store.prunings (
 _FORMAT_3 = """
 -- One row each time the database took up a version of the rule: see rules.py.
 CREATE TABLE _store.rules (rule INTEGER, banks INTEGER, since_us BIGINT);
+
+-- Why a sensor was accused: see signs.py.
+CREATE TABLE _store.signs (sign TINYINT, detector VARCHAR, reason VARCHAR);
+ALTER TABLE _store.notes ADD COLUMN sign TINYINT;
+ALTER TABLE _store.notes ADD COLUMN source TIMESTAMPTZ;
+ALTER TABLE _store.protection ADD COLUMN reach DOUBLE;
 """
 
 # What each format adds: private tables and columns, and public tables. A new format is one more

@@ -9,7 +9,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from estimator.bank import Bank
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.state import State
 from estimator.windows import NEVER
 from pipeline.store.arrow import append, column, table, time_column
@@ -24,6 +24,7 @@ class SensorRow(NamedTuple):
     detectable: float | None
     witnesses: list[str] | None
     is_angle: bool
+    reach: float | None
     condition: int
     since_us: int | None
     error: float
@@ -37,34 +38,30 @@ def rounded(size: float) -> float | None:
 
 
 def _promises(bank: Bank) -> list[tuple]:
-    plant, (detectable, witnesses) = bank.plant, detector_of(bank).protection()
+    plant, (detectable, witnesses, reach) = bank.plant, panel_of(bank).protection()
     named = [[plant.tags[tag] for tag in tags] or None for tags in witnesses]
     roles = dict(zip(plant.tags, plant.learning.roles, strict=True)) if plant.learning else {}
     return [
-        (i, tag, float(detectable[i]), named[i], roles.get(tag) == "angle")
+        (i, tag, float(detectable[i]), named[i], roles.get(tag) == "angle", float(reach[i]))
         for i, tag in enumerate(plant.sensors)
     ]
 
 
-def add_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
+def set_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
+    db.execute("DELETE FROM _store.protection WHERE bank_id = ?", [bank_id])
     rows = [[rounded(v) if isinstance(v, float) else v for v in row] for row in _promises(bank)]
     db.execute(
         """INSERT INTO _store.protection
-        SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[], r[5]::BOOLEAN
+        SELECT ?, r[1]::SMALLINT, r[2] ->> '$', r[3]::DOUBLE, r[4]::VARCHAR[], r[5]::BOOLEAN,
+            r[6]::DOUBLE
         FROM (SELECT unnest(?::JSON::JSON[][]) AS r)""",
         [bank_id, json.dumps(rows)],
     )
 
 
-def has_protection(db: DuckDBPyConnection, bank_id: int) -> bool:
-    return bool(
-        db.execute(f"FROM _store.protection WHERE bank_id = {bank_id:d} LIMIT 1").fetchall()
-    )
-
-
 def sensor_rows(bank: Bank, state: State) -> pa.Table:
     sensors, period_us = state.register.sensors, bank.plant.period_us
-    drift, usual = detector_of(bank).drift(state.detector)
+    drift, usual = panel_of(bank).drift(state.detectors)
     known = sensors["since"] != NEVER
     return table(
         {
@@ -80,8 +77,8 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
 
 def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[SensorRow]:
     query = f"""
-        SELECT sensor, tag, detectable, witnesses, is_angle, condition, epoch_us(since), error,
-            drift, usual_drift
+        SELECT sensor, tag, detectable, witnesses, is_angle, reach, condition, epoch_us(since),
+            error, drift, usual_drift
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
         FULL JOIN _store.sensors USING (sensor) ORDER BY sensor"""
     return list(map(SensorRow._make, db.execute(as_today(db, query)).fetchall()))
@@ -90,7 +87,7 @@ def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[SensorRow]:
 def due_sensors(bank: Bank, state: State) -> list[SensorRow]:
     """What `stored_sensors` must be, before its sizes are `rounded`."""
     sensors = state.register.sensors[["condition", "since", "error"]].tolist()
-    drifts = np.transpose(detector_of(bank).drift(state.detector)).tolist()
+    drifts = np.transpose(panel_of(bank).drift(state.detectors)).tolist()
     rows = []
     for promised, now, drift in zip(_promises(bank), sensors, drifts, strict=True):
         condition, since, error = now

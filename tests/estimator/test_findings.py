@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from estimator.detectors.registry import detector_of
+from estimator.detectors.panel import panel_of
 from estimator.samples import Chunk, FindingState, Kind, Status
 from estimator.trials import attacks
 from estimator.trials.simulation import simulate
@@ -77,7 +77,7 @@ def test_a_long_finding_makes_few_notes(calibrated_bank):
 @pytest.mark.parametrize("name", ["example_bank", "calibrated_bank"])
 def test_a_bias_of_the_detectable_size_is_named(request, honest, name):
     bank = request.getfixturevalue(name)
-    for i, size in enumerate(detector_of(bank).protection().detectable):
+    for i, size in enumerate(panel_of(bank).protection().detectable):
         values = honest.copy()
         values[1 + i, 1000:] += size
         assert exactly(run(bank, values)[1].isolated[12:], i).mean() >= 0.9

@@ -53,3 +53,13 @@ def test_a_run_carries_on_from_it(truetag):
         [3, ["y1"], 38],
         [4, [], 52],
     ]
+
+
+def test_the_next_run_gives_its_sensors_the_reach_that_check_prints(truetag):
+    assert rows(truetag, "SELECT count(reach) FROM sensors") == [[0]]
+    run = ("run", "bank.json", "first.parquet", "--db", "plant.duckdb", "--no-prefect")
+    assert truetag(*run).code == 0
+    printed = [line.split() for line in truetag("check", "plant.toml").out.splitlines()]
+    slowly = [[row[0], float(row[3])] for row in printed if len(row) == 4 and row[0][0] == "y"]
+    assert rows(truetag, "SELECT tag, reach FROM sensors") == slowly
+    assert truetag("verify", "plant.duckdb").code == 0

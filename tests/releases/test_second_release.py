@@ -103,3 +103,19 @@ def test_a_later_rule_is_recorded_and_an_earlier_release_then_refuses_to_write(
     assert changes == [(1, None), (2, None), (99, True)]
     result = truetag(*RUN)
     assert (result.code, "plant.duckdb" in result.err, "Upgrade" in result.err) == (2, True, True)
+
+
+def test_only_new_findings_name_their_detector_and_no_sensor_has_a_reach(truetag):
+    def column(query):
+        answer = truetag("sql", "plant.duckdb", query, "--format", "json")
+        return [value for row in json.loads(answer.out) for value in row.values()]
+
+    old, whole = (
+        len(json.loads(Path(f"after-{part}.json").read_text())["findings"])
+        for part in ("first", "second")
+    )
+    assert column("SELECT detector, reason, source FROM findings") == [None] * 3 * old
+    assert set(column("SELECT reach FROM sensors")) == {None}
+    assert truetag(*RUN).code == 0
+    assert column("SELECT detector FROM findings") == [None] * old + ["learned"] * (whole - old)
+    assert set(column("SELECT reach FROM sensors")) == {None}

@@ -18,7 +18,7 @@ from estimator.detectors.calibrating import (
 )
 from estimator.detectors.consistency.loop import run_judges
 from estimator.detectors.consistency.state import initial_judges
-from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
+from estimator.detectors.consistency.tables import tables_of
 from estimator.detectors.consistency.thresholds import Thresholds
 from estimator.detectors.interface import observe
 from estimator.identification.training_log import find_wild
@@ -139,7 +139,7 @@ def _window_statistics(
 ) -> tuple[Floats, Floats, Floats]:
     """Each window's mean and rms of z, and the running mean of the means."""
     stride = -(-windows * conditioning[..., 0].size // _KEPT_NUMBERS)
-    weight = min(bank.plant.window / bank.rule.of(ConsistencyRule).running_samples, 1)
+    weight = min(bank.plant.window / bank.detectors[0].constants.running_samples, 1)
     means, rms, drifts = [], [], []
     running = np.zeros(conditioning.shape[:2])
     for residuals in _clean_windows(bank, chunks):

@@ -5,30 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimator.arrays import Floats
-from estimator.bank import Bank
+from estimator.bank import Bank, Entry
+from estimator.design.capability import sure_detection
 from estimator.detectors.consistency.calibration import find_thresholds
 from estimator.detectors.consistency.loop import run_judges
 from estimator.detectors.consistency.protection import detectable_bias
 from estimator.detectors.consistency.state import JudgesState, initial_judges
 from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
 from estimator.detectors.consistency.thresholds import Thresholds
-from estimator.detectors.interface import Assessment, Detector, Observed, Protection
+from estimator.detectors.interface import Assessment, Observed, Protection, Sign, WindowDetector
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Chunk
 
 
-class Consistency(Detector):
-    rules = (ConsistencyRule,)
-    calibration = Thresholds
+class Consistency(WindowDetector):
+    name = "consistency"
+    constants = ConsistencyRule
+    learns = Thresholds
+    signs = (Sign(1),)
     decides = True
 
-    def __init__(self, bank: Bank) -> None:
-        super().__init__(bank)
+    def __init__(self, bank: Bank, entry: Entry) -> None:
+        super().__init__(bank, entry)
         self._tables = tables_of(bank, decides=self.decides)
 
     @classmethod
-    def serves(cls, bank: Bank, calibrated: bool) -> bool:
-        return True
+    def serves(cls, bank: Bank) -> bool:
+        return not bank.is_grouped and bank.plant.method != "vote"
 
     @classmethod
     def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Thresholds:
@@ -43,7 +46,8 @@ class Consistency(Detector):
     def protection(self) -> Protection:
         plant = self.bank.plant
         witnesses = [plant.witnesses(i) for i in range(len(plant.sensors))]
-        return Protection(detectable_bias(self.bank), witnesses)
+        _, however_slowly = sure_detection(self.bank)
+        return Protection(detectable_bias(self.bank), witnesses, however_slowly)
 
     @property
     def severity(self) -> Floats:

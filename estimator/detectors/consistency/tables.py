@@ -92,7 +92,7 @@ class Tables(NamedTuple):
 
 
 def tables_of(bank: Bank, *, decides: bool) -> Tables:
-    rule, corrected = bank.rule.of(ConsistencyRule), bank.rule.version >= 2
+    rule, corrected = bank.detectors[0].constants, bank.rule.version >= 2
     in_lanes = np.arange(len(bank.observers)) < padded(len(bank.bounds.residual))
     return Tables(
         equations=equations_of(bank.dynamics.only(in_lanes)),

@@ -16,7 +16,7 @@ from estimator.detectors.calibrating import (
     root_levels,
 )
 from estimator.detectors.crosscheck.sums import SUMS, TROUBLES, scatter_of, sum_windows
-from estimator.detectors.crosscheck.tables import CrosscheckRule, regression_tables, row_tables
+from estimator.detectors.crosscheck.tables import regression_tables, row_tables
 from estimator.detectors.crosscheck.thresholds import SensorThresholds
 from estimator.detectors.interface import observe
 from estimator.samples import Chunk, Status
@@ -38,7 +38,7 @@ def find_thresholds(bank: Bank, chunks: Sequence[Chunk]) -> SensorThresholds:
     # Widths are those of a sensor's error given the others, which is never less than its own.
     means = sums["total"] / plant.window
     centre = means.mean(axis=0)
-    rough = np.maximum(bank.rule.of(CrosscheckRule).sigmas * means.std(axis=0), least_width)
+    rough = np.maximum(bank.detectors[0].constants.sigmas * means.std(axis=0), least_width)
     U, V = regression_tables(bank, rough)
     z = (means - centre) / rough
     errors = (z - z @ V @ U.T) / (1 - (U * V).sum(axis=1)) * rough

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.arrays import Structs
-from estimator.bank import Bank
+from estimator.bank import Bank, Entry
 from estimator.design.capability import sure_detection
 from estimator.detectors.crosscheck.calibration import find_thresholds
 from estimator.detectors.crosscheck.decision import decide
@@ -15,7 +15,14 @@ from estimator.detectors.crosscheck.regression import blank_fit
 from estimator.detectors.crosscheck.sums import SUMS, TROUBLES, scatter_of, sum_windows
 from estimator.detectors.crosscheck.tables import CrosscheckRule, row_tables, window_tables
 from estimator.detectors.crosscheck.thresholds import SensorThresholds
-from estimator.detectors.interface import SURELY, Assessment, Detector, Observed, Protection
+from estimator.detectors.interface import (
+    SURELY,
+    Assessment,
+    Observed,
+    Protection,
+    Sign,
+    WindowDetector,
+)
 from estimator.incidents.hysteresis import ALARM, Standing
 from estimator.samples import Chunk, Status
 
@@ -26,16 +33,18 @@ class CrosscheckState(NamedTuple):
     alarms: Structs  # (p + 1,)
 
 
-class Crosscheck(Detector):
-    rules = (CrosscheckRule,)
-    calibration = SensorThresholds
+class Crosscheck(WindowDetector):
+    name = "crosscheck"
+    constants = CrosscheckRule
+    learns = SensorThresholds
+    signs = (Sign(3),)
 
-    def __init__(self, bank: Bank) -> None:
-        super().__init__(bank)
+    def __init__(self, bank: Bank, entry: Entry) -> None:
+        super().__init__(bank, entry)
         self._rows, self._windows = row_tables(bank), window_tables(bank)
 
     @classmethod
-    def serves(cls, bank: Bank, calibrated: bool) -> bool:
+    def serves(cls, bank: Bank) -> bool:
         return bank.is_grouped
 
     @classmethod
@@ -60,8 +69,9 @@ class Crosscheck(Detector):
 
     def protection(self) -> Protection:
         plant, levels = self.bank.plant, self._windows.levels
-        _, detectable = sure_detection(self.bank)
+        detectable = reach = sure_detection(self.bank)[1]
         if len(levels.U):
             own = np.sqrt(1 - (levels.U * levels.V).sum(axis=1))  # the share that the fit leaves
             detectable = np.fmin(detectable, SURELY * levels.mean_width / own)
-        return Protection(detectable, [plant.witnesses(i) for i in range(len(plant.sensors))])
+        witnesses = [plant.witnesses(i) for i in range(len(plant.sensors))]
+        return Protection(detectable, witnesses, reach)

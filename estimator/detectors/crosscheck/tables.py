@@ -56,7 +56,7 @@ def row_tables(bank: Bank) -> RowTables:
         residual=bounds.residual,
         reach=bounds.reach,
         proved_margin=bank.bounds.disagreement,
-        steady_transient=float(bank.rule.of(CrosscheckRule).steady_share / steepest),
+        steady_transient=float(bank.detectors[0].constants.steady_share / steepest),
         q=plant.max_attacked,
     )
 
@@ -66,7 +66,7 @@ def window_tables(bank: Bank) -> WindowTables:
     if isinstance(known := bank.calibration, SensorThresholds):
         stored = (aligned(getattr(known, name)) for name in Levels._fields[:4])
         levels = Levels._make((*stored, *regression_tables(bank, known.mean_width)))
-    rules = bank.rule.of(CrosscheckRule), bank.rule.of(HysteresisRule)
+    rules = bank.detectors[0].constants, bank.rule.of(HysteresisRule)
     return WindowTables(levels, *rules, bank.plant.window, bank.plant.max_attacked)
 
 
@@ -87,5 +87,5 @@ def sway_of(bank: Bank) -> Floats:
     """
     F, M, bounds = bank.dynamics.F[0], bank.dynamics.M[0], bank.group_bounds
     T = np.linalg.solve(np.eye(len(F)) - F, M)
-    let_in = bank.rule.of(CrosscheckRule).sigmas ** 2 * bounds.covariance[1:].mean(axis=0) / 3
+    let_in = bank.detectors[0].constants.sigmas ** 2 * bounds.covariance[1:].mean(axis=0) / 3
     return let_in + bank.plant.max_attacked * (T * bounds.variance[1:].mean(axis=0)) @ T.T

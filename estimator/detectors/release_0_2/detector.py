@@ -7,8 +7,8 @@ from typing import cast
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.bank import Bank, Calibration
-from estimator.detectors.interface import Assessment, Detector, Observed, Protection
+from estimator.bank import Bank, Calibration, Entry
+from estimator.detectors.interface import Assessment, Observed, Protection, Sign, WindowDetector
 from estimator.detectors.release_0_2.acceptance import accept
 from estimator.detectors.release_0_2.assessment import assess
 from estimator.detectors.release_0_2.baselines import Drift, drift
@@ -53,20 +53,29 @@ LearnedCalibration = make_dataclass(
 LearnedCalibration.__module__ = __name__
 
 
-class Learned(Detector):
-    rules = (LearnedRule,)
-    calibration = LearnedCalibration
+class Learned(WindowDetector):
+    name = "learned"
+    constants = LearnedRule
+    learns = LearnedCalibration
+    signs = (Sign(4),)
     adapts = True
+    uses_witnesses = True
 
-    def __init__(self, bank: Bank) -> None:
-        super().__init__(bank)
-        self._stored = cast(_Stored, bank.calibration)
-        self._settings = self._stored.settings(bank.rule.of(LearnedRule))
+    def __init__(self, bank: Bank, entry: Entry) -> None:
+        super().__init__(bank, entry)
+        self._stored = cast(_Stored, entry.learnt)
+        self._settings = self._stored.settings(entry.constants)
         self._settings.check()
 
     @classmethod
-    def serves(cls, bank: Bank, calibrated: bool) -> bool:
-        return calibrated and bank.plant.method == "learned"
+    def check(cls, bank: Bank, entry: Entry) -> None:
+        if entry.learnt is None:
+            raise InputError(f"the detector {cls.name!r} has learnt nothing")
+        super().check(bank, entry)
+
+    @classmethod
+    def serves(cls, bank: Bank) -> bool:
+        return bank.plant.method == "learned"
 
     @classmethod
     def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
@@ -83,7 +92,7 @@ class Learned(Detector):
             sensitivity=told.sensitivity if told else 1.0,
             shift_after=told.shift_after if told else None,
             structure=structure_of(plant, told) if told else None,
-            rule=bank.rule.of(LearnedRule),
+            rule=LearnedRule(),
         )
         detectable = np.array([tag.detectable for tag in learnt.report.tags[len(plant.inputs) :]])
         return LearnedCalibration(
@@ -112,4 +121,5 @@ class Learned(Detector):
         settings, detectable = self._settings, self._stored.detectable
         rows = settings.witnesses[settings.inputs :].tolist()
         witnesses = [[j for j in row if 0 <= j < len(settings.role)] for row in rows]
-        return Protection(np.where(detectable > 0, detectable, np.inf), witnesses)
+        reach = np.full(len(detectable), np.inf)  # it follows any lie that is slow enough
+        return Protection(np.where(detectable > 0, detectable, np.inf), witnesses, reach)

@@ -10,8 +10,10 @@ from estimator.bank import Bank
 from estimator.kernel.lanes import WIDTH, padded
 from estimator.kernel.layout import aligned_zeros, as_lanes, in_lanes
 from estimator.kernel.observers import Equations, Sample, blank_sample, equations_of
+from estimator.rule import stored_as
 
 
+@stored_as("groups")
 class GroupsRule(NamedTuple):
     # Samples in a sensor's running misfit. Fewer let honest noise trip it; more let a lie of
     # three noise bounds in for longer than three samples.

@@ -48,6 +48,15 @@ def test_an_untouched_database_is_intact(original, truetag):
             ["checkpoint"],
         ),
         ("UPDATE _store.passes SET through_us = through_us - 9000000", ["holds 1,500 estimates"]),
+        ("UPDATE _store.notes SET sign = 2", ["`findings`", "sign 2, but the logs give 1"]),
+        ("UPDATE _store.notes SET sign = NULL", ["`findings`", "sign NULL"]),
+        ("UPDATE _store.notes SET source = started", ["`findings`", "the logs give NULL"]),
+        ("UPDATE _store.signs SET reason = 'it is fine'", ["reason"]),
+        ("UPDATE _store.signs SET detector = 'vote'", ["detector"]),
+        ("DELETE FROM _store.signs", ["detector"]),
+        ("UPDATE _store.protection SET reach = reach * 1.01", ["`sensors`"]),
+        ("UPDATE _store.protection SET reach = NULL", ["`sensors`"]),
+        ("UPDATE _store.rules SET rule = 2", ["was changed"]),
         ("DROP VIEW evidence", ["`evidence`"]),
         (
             "CREATE TABLE t AS FROM incidents; DROP VIEW incidents;"

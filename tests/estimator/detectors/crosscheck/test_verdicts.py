@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.detectors.registry import calibrate, detector_of
+from estimator.detectors.panel import panel_of
+from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
 from estimator.samples import Basis, Chunk, Status
 from estimator.trials.simulation import simulate
@@ -51,7 +52,7 @@ def test_a_noisy_sensor_is_named():
 
 
 def test_a_bias_of_the_stated_size_is_named_and_does_not_chatter():
-    size = detector_of(ring()).protection().detectable[0] / ring().plant.noise[0]
+    size = panel_of(ring()).protection().detectable[0] / ring().plant.noise[0]
     assert size < 1
     [(first, *verdict)] = told(log(([0], size, 5, 60), windows=60))
     assert (first <= 6, verdict) == (True, ["isolated", ["LT_1A"]])
