@@ -119,3 +119,27 @@ def test_only_new_findings_name_their_detector_and_no_sensor_has_a_reach(truetag
     assert truetag(*RUN).code == 0
     assert column("SELECT detector FROM findings") == [None] * old + ["learned"] * (whole - old)
     assert set(column("SELECT reach FROM sensors")) == {None}
+
+
+def test_a_run_that_completes_no_window_verifies_and_so_does_a_pruning(truetag):
+    second = pq.read_table("second.parquet")
+    for rows in (100, 101, 102):  # one of the last two ends no window
+        pq.write_table(second[:rows], "second.parquet")
+        assert truetag(*RUN).code == 0
+        assert truetag("verify", "plant.duckdb").code == 0
+    assert "Pruned:" in truetag("prune", "plant.duckdb", "--keep", "1h").out
+    assert truetag("verify", "plant.duckdb").code == 0
+
+
+def test_a_sensor_that_is_wrong_from_a_new_bank_s_first_row_is_dated_to_that_row(truetag):
+    bank = json.loads(Path("bank.json").read_text())
+    bank["plant"]["name"] = "renamed"
+    Path("bank.json").write_text(json.dumps(bank))
+    second = pq.read_table("second.parquet")
+    place, wrong = second.column_names.index("TT_1"), [second["TT_1"].to_numpy() + 8]
+    pq.write_table(second.set_column(place, "TT_1", wrong), "second.parquet")
+    assert truetag(*RUN, "--new-bank").code == 0
+    with duckdb.connect("plant.duckdb") as db:
+        query = "SELECT epoch_us(min(started)) FROM findings WHERE tag = 'TT_1' AND detector > ''"
+        assert db.execute(query).fetchall() == [(second["time"][0].value,)]
+    assert truetag("verify", "plant.duckdb").code == 0
