@@ -19,7 +19,7 @@ from estimator.errors import InputError
 from estimator.identification.fit import FitSettings, fit_plant
 from estimator.model.plant import Plant
 from pipeline.commissioning.designing import design_observers_of, with_false_alarm_rate
-from pipeline.commissioning.fitting import choose_tags, parse_tolerances
+from pipeline.commissioning.fitting import choose_tags, parse_sizes
 from pipeline.commissioning.protection import left_out
 from pipeline.files import bank_file, plant_file
 from pipeline.intake.load import load_logs, tags_in_logs
@@ -121,6 +121,7 @@ def fit(
     inputs: str | Sequence[str] = (),
     exclude: str | Sequence[str] = (),
     tolerance: float | Mapping[str, float] | None = None,
+    drift_limit: float | Mapping[str, float] | None = None,
     window: int | None = None,
     sensitivity: float = 1.0,
     shifting: bool = True,
@@ -129,7 +130,6 @@ def fit(
 ) -> Plant:
     """Learn a plant from a table without attacks. Give `design` the same table as `clean`."""
     options = ReadOptions(timezone=timezone)
-    given = tolerance.items() if isinstance(tolerance, Mapping) else [("*", tolerance)]
     with _as_log(clean) as path:
         patterns = map(_several, (sensors, inputs, exclude))
         watched, trusted = choose_tags(tags_in_logs([str(path)], options), *patterns)
@@ -138,7 +138,8 @@ def fit(
         name=name,
         sensors=watched,
         inputs=trusted,
-        tolerance=parse_tolerances(watched, [f"{t}={x}" for t, x in given if x is not None]),
+        tolerance=parse_sizes(watched, _by_tag(tolerance), "tolerance"),
+        drift_limit=parse_sizes(watched, _by_tag(drift_limit), "drift_limit"),
         window=window,
         sensitivity=sensitivity,
         shifting=shifting,
@@ -218,6 +219,11 @@ def _as_log(table: Table) -> Iterator[Path]:
             yield path
         except InputError as error:
             raise InputError(str(error).replace(str(path), "the table")) from None
+
+
+def _by_tag(sizes: float | Mapping[str, float] | None) -> list[str]:
+    given = sizes.items() if isinstance(sizes, Mapping) else [("*", sizes)]
+    return [f"{tags}={size}" for tags, size in given if size is not None]
 
 
 def _several(names: str | Sequence[str]) -> tuple[str, ...]:

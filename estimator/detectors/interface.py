@@ -15,6 +15,8 @@ from estimator.samples import Chunk, Reconstruction
 from estimator.secure.loop import SecureEstimate, estimate
 from estimator.windows import Clock, Windows, WindowsRule, cut_windows
 
+States = dict[str, Arrays]  # one for each of a bank's detectors, by its stored name
+
 SURELY = 1.2  # times the alarm level of some six sigma: enough for nine windows in ten
 
 
@@ -65,6 +67,7 @@ class Assessment(NamedTuple):
     # (windows, p) or no rows: for a recording that is played back, the grid index from which the
     # reading at `onset` was taken; else NEVER.
     source: Ints
+    size: Floats  # (windows, p) or no rows: that of an isolated sensor's error, as in `findings`
     rows: Reconstruction | None = None  # if traced
 
     @classmethod
@@ -81,6 +84,7 @@ class Assessment(NamedTuple):
             frozen=np.zeros(windows, bool),
             sign=np.zeros((windows, sensors), np.int8),
             source=np.zeros((0, sensors), np.int64),
+            size=np.zeros((0, sensors)),
         )
 
 
@@ -88,6 +92,14 @@ class Protection(NamedTuple):
     detectable: Floats  # (p,) the smallest bias that is named, in its units; infinite for none
     witnesses: list[list[int]]  # for each sensor the tags that it is checked against, best first
     reach: Floats  # (p,) the largest error that can stand, however slowly it grew; or infinite
+
+
+class Drift(NamedTuple):
+    """How each sensor stands against the clean log. Each is (p,), and NaN where it is unknown."""
+
+    error: Floats  # how far it has moved from its witnesses, in its units
+    usual: Floats  # the most that the clean log would explain
+    widening: Floats  # what its reach has been multiplied by
 
 
 class Sign(NamedTuple):
@@ -98,16 +110,13 @@ class Sign(NamedTuple):
 
 
 class Detector(ABC):
-    """One entry of one bank. It holds no state of its own, so one object serves every log."""
+    """A kind of entry in a bank."""
 
     name: ClassVar[str]  # in banks, states and findings: never change it
     version: ClassVar[int] = 1  # of its logic. It keeps the old logic for an entry that is older.
     constants: ClassVar[type]  # a NamedTuple of numbers, whose defaults go into new banks
     learns: ClassVar[type | None] = None  # the type of `Entry.learnt`
     signs: ClassVar[tuple[Sign, ...]]
-
-    def __init__(self, bank: Bank, entry: Entry) -> None:
-        self.bank = bank
 
     @classmethod
     def entry(cls, learnt: Any = None) -> Entry:
@@ -119,16 +128,15 @@ class Detector(ABC):
     def check(cls, bank: Bank, entry: Entry) -> None:
         """Raise InputError unless the entry fits the bank. Compiled loops trust it afterwards."""
 
-    @abstractmethod
-    def initial_state(self) -> Arrays:
-        """All that it carries from one sample to the next. Databases store it by these names."""
-
 
 class WindowDetector(Detector):
-    """It gives whole verdicts, so a bank has at most one. It has one sign."""
+    """It gives whole verdicts, so a bank has at most one. It has one sign, and holds no state."""
 
     adapts: ClassVar[bool] = False  # see `Panel`
     uses_witnesses: ClassVar[bool] = False
+
+    def __init__(self, bank: Bank, entry: Entry) -> None:
+        self.bank = bank
 
     @classmethod
     def check(cls, bank: Bank, entry: Entry) -> None:
@@ -142,10 +150,9 @@ class WindowDetector(Detector):
     def serves(cls, bank: Bank) -> bool:
         """Whether it can judge such a plant, with such observers."""
 
-    @classmethod
     @abstractmethod
-    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
-        """The bank has no calibration yet, and each chunk is one clean log."""
+    def initial_state(self) -> Arrays:
+        """All that it carries from one sample to the next. Databases store it by these names."""
 
     @abstractmethod
     def assess(self, state: Arrays, standing: Standing, observed: Observed) -> Assessment:
@@ -157,10 +164,9 @@ class WindowDetector(Detector):
     def accept(self, state: Arrays, sensors: Flags) -> None:
         """Take what these sensors do from now on as normal, if it is a detector that adapts."""
 
-    def drift(self, state: Arrays) -> tuple[Floats, Floats]:
-        """(p,) how far it has followed each sensor since the fit, and how far is usual."""
+    def drift(self, state: Arrays) -> Drift:
         nothing = np.full(len(self.bank.plant.sensors), np.nan)
-        return nothing, nothing
+        return Drift(nothing, nothing, nothing)
 
     @abstractmethod
     def protection(self) -> Protection: ...
@@ -169,3 +175,12 @@ class WindowDetector(Detector):
     def severity(self) -> Floats:
         """(p,) weighs each sensor's evidence in the order of an unexplained window's suspects."""
         return np.ones(len(self.bank.plant.sensors))
+
+
+class ModelDetector(WindowDetector):
+    """It judges by the plant's model, and more sharply once it has seen a clean log."""
+
+    @classmethod
+    @abstractmethod
+    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
+        """The bank has no calibration yet, and each chunk is one clean log."""

@@ -2,26 +2,48 @@
 
 from collections.abc import Sequence
 
-from estimator.bank import Bank
+from estimator.bank import Bank, Entry
+from estimator.detectors.anchor.detector import Anchor
 from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.crosscheck.detector import Crosscheck
-from estimator.detectors.interface import Detector, Sign, WindowDetector
+from estimator.detectors.interface import Detector, ModelDetector, Sign, WindowDetector
+from estimator.detectors.parting.detector import Parting
+from estimator.detectors.physics.detector import Physics
+from estimator.detectors.recording.detector import Recording, learn_textures
 from estimator.detectors.release_0_2.detector import Learned
+from estimator.detectors.testimony import SampleDetector
+from estimator.detectors.upset.detector import Upset
 from estimator.detectors.vote import Vote
 from estimator.errors import InputError
 from estimator.incidents.hysteresis import HysteresisRule
 from estimator.incidents.kinds import KindsRule
+from estimator.judge.hearing import Hearing, Judge, Witnesses
 from estimator.observers.bounds import BoundsRule
 from estimator.samples import Chunk
 from estimator.secure.grouped.tables import GroupsRule
 from estimator.secure.tables import EstimateRule
 from estimator.windows import WindowsRule
 
-DETECTORS: tuple[type[Detector], ...] = (
-    Consistency,
+# A new bank of a fitted plant gets all of these.
+SAMPLE_DETECTORS: tuple[type[SampleDetector], ...] = (
+    Physics,
+    Parting,
+    Anchor,
+    Recording,
+    Upset,
+)
+# A modelled plant gets the first of these that serves it.
+MODEL_DETECTORS: tuple[type[ModelDetector], ...] = (
     Vote,
     Crosscheck,
+    Consistency,
+)
+DETECTORS: tuple[type[Detector], ...] = (
+    *MODEL_DETECTORS,
     Learned,
+    Judge,
+    Witnesses,
+    *SAMPLE_DETECTORS,
 )
 
 
@@ -41,25 +63,45 @@ def detector_named(name: str, version: int) -> type[Detector]:
 
 
 def check_detectors(bank: Bank) -> None:
-    kinds = [detector_named(entry.name, entry.version) for entry in bank.detectors]
+    first, *others = kinds = [detector_named(e.name, e.version) for e in bank.detectors]
     if len(set(kinds)) < len(kinds):
         raise InputError("detectors lists one of them twice")
-    if [place for place, kind in enumerate(kinds) if issubclass(kind, WindowDetector)] != [0]:
-        raise InputError("detectors must begin with one that judges windows, and list no second")
+    if first is Judge:
+        fits = others[:1] == [Witnesses] and set() < set(others[1:]) <= set(SAMPLE_DETECTORS)
+    else:
+        fits = issubclass(first, WindowDetector) and others in ([], [Recording])
+    if not fits:
+        raise InputError(
+            "detectors must be the judge, the witnesses and some that testify to them; or else one "
+            "that judges windows, and perhaps 'recording'"
+        )
     for kind, entry in zip(kinds, bank.detectors, strict=True):
         kind.check(bank, entry)
 
 
-def model_detector(bank: Bank) -> type[WindowDetector]:
+def hearing_of(entries: Sequence[Entry]) -> Hearing:
+    """For the entries of a fitted plant's bank."""
+    judge, witnesses, *others = entries
+    kinds, tags = {kind.name: kind for kind in SAMPLE_DETECTORS}, len(witnesses.learnt.role)
+    return Hearing(judge, witnesses, [kinds[entry.name](tags, entry) for entry in others])
+
+
+def model_detector(bank: Bank) -> type[ModelDetector]:
     """The one that judges this bank's plant without a clean log."""
-    return next(kind for kind in (Vote, Crosscheck, Consistency) if kind.serves(bank))
+    return next(kind for kind in MODEL_DETECTORS if kind.serves(bank))
 
 
 def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
     """The bank with today's detectors, and all that they learn. Each chunk is one clean log."""
-    bank = bank.with_detectors(())
-    kind = Learned if Learned.serves(bank) else model_detector(bank)
-    return bank.with_detectors((kind.entry(kind.calibrate(bank, chunks)),))
+    bank, plant = bank.with_detectors(()), bank.plant
+    if plant.method == "learned" and plant.learning:
+        from estimator.commissioning.learning import learn  # a run needs none of its SciPy
+
+        return bank.with_detectors(learn(plant, plant.learning, chunks).entries)
+    kind = model_detector(bank)
+    thresholds, longest = kind.calibrate(bank, chunks), max(chunks, key=lambda c: len(c.index))
+    textures = learn_textures(longest, len(plant.inputs))
+    return bank.with_detectors((kind.entry(thresholds), Recording.entry(textures)))
 
 
 def all_signs() -> list[tuple[str, Sign]]:

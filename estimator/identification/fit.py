@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimator.detectors.learned.learning import default_shift_after, learn
-from estimator.detectors.learned.report import Report
-from estimator.detectors.learned.structure import learning_of
+from estimator.commissioning.learning import default_shift_after, learn
+from estimator.commissioning.report import Report
 from estimator.errors import InputError
 from estimator.identification.linear import with_linear_model
-from estimator.model.plant import Plant
+from estimator.model.plant import Learning, Plant
 from estimator.samples import Chunk
 
 _YEAR_US = 365 * 86_400_000_000
 _WINDOW_US = 600_000_000
-_LONGEST_DEFAULT_WINDOW = 100
+_LONGEST_DEFAULT_WINDOW = 10  # a verdict waits for its window, and many lies are over in a hundred
 _NOT_LINEAR = ("angle", "counter")
 
 
@@ -27,7 +26,8 @@ class FitSettings:
     sensors: tuple[str, ...]
     inputs: tuple[str, ...] = ()
     tolerance: Mapping[str, float] = field(default_factory=dict)  # by sensor, in its units
-    window: int | None = None  # ten minutes, but 1 to 100 samples
+    drift_limit: Mapping[str, float] = field(default_factory=dict)  # likewise
+    window: int | None = None  # ten minutes, but 1 to 10 samples
     max_attacked: int | None = None  # 1, or 0 with fewer than three sensors
     sensitivity: float = 1.0
     shifting: bool = True
@@ -61,22 +61,20 @@ def fit_plant(
         raise InputError("every sensor is constant: give a log in which the plant is running")
 
     progress(0, 2)
-    plant, m = blank_plant(settings, period_us), len(settings.inputs)
-    shift_after = default_shift_after(period_us) if settings.shifting else 0
-    learnt = learn(
-        [chunk],
-        inputs=m,
-        window=plant.window,
-        period_us=period_us,
-        tolerance=plant.tolerance,
+    plant = blank_plant(settings, period_us)
+    limits = tuple(settings.drift_limit.get(tag, 0.0) for tag in plant.sensors)
+    told = Learning(
+        roles=(),
+        witnesses=(),
         sensitivity=settings.sensitivity,
+        shift_after=default_shift_after(period_us) if settings.shifting else 0,
+        drift_limits=limits if any(limits) else (),
     )
-    learning = learning_of(learnt.structure, plant.tags, m, settings.sensitivity, shift_after)
-    tolerance = np.array([tag.tolerance for tag in learnt.structure[m:]])
-    plant = replace(plant, method="learned", learning=learning, tolerance=tolerance)
+    learnt = learn(plant, told, [chunk])
     progress(1, 2)
-    linear = ~np.isin(learning.roles, _NOT_LINEAR) & np.isfinite(learnt.cleaned.values).any(axis=1)
-    plant = with_linear_model(plant, learnt.cleaned, linear)
+    roles = learnt.plant.learning.roles if learnt.plant.learning else ()
+    linear = ~np.isin(roles, _NOT_LINEAR) & np.isfinite(learnt.cleaned.values).any(axis=1)
+    plant = with_linear_model(learnt.plant, learnt.cleaned, linear)
     progress(2, 2)
     return Fit(plant=plant, report=learnt.report, empty=empty)
 
@@ -89,9 +87,10 @@ def blank_plant(settings: FitSettings, period_us: int) -> Plant:
         q = 1 if p >= 3 else 0
     if window is None:
         window = min(max(_WINDOW_US // period_us, 1), _LONGEST_DEFAULT_WINDOW)
-    for tag, tolerance in settings.tolerance.items():
-        if not 0 < tolerance < np.inf:
-            raise InputError(f"the tolerance of {tag!r} is {tolerance}: give a number above 0")
+    for name, sizes in (("tolerance", settings.tolerance), ("drift limit", settings.drift_limit)):
+        for tag, size in sizes.items():
+            if not 0 < size < np.inf:
+                raise InputError(f"the {name} of {tag!r} is {size}: give a number above 0")
     if not 0 < settings.sensitivity < np.inf:
         raise InputError(f"the sensitivity is {settings.sensitivity}: give a number above 0")
     once_a_year = float(f"{min(max(window * period_us / _YEAR_US, 1e-12), 1e-3):.0e}")

@@ -46,6 +46,7 @@ _SENSOR = np.dtype(
         ("age", "<i8"),  # in windows
         ("sign", "<i8"),  # as in NOTE
         ("source", "<i8"),
+        ("size", "<f8"),  # as the detector gave it, or else NaN
         *SUMS,
     ]
 )
@@ -68,7 +69,7 @@ def empty_register(bank: Bank) -> Register:
         np.zeros(1, np.int64), first_row, np.zeros(len(bank.plant.sensors), _SENSOR)
     )
     register.sensors["since"], register.sensors["error"] = NEVER, np.nan
-    register.sensors["source"] = NEVER
+    register.sensors["source"], register.sensors["size"] = NEVER, np.nan
     return register
 
 
@@ -126,6 +127,7 @@ def _open(closed: Closed, w: int, i: int, sensor: Struct, finding: int, first_ro
     sensor.finding, sensor.incident, sensor.age = finding, closed.incident[w], 0
     sensor.state, sensor.kind = FindingState.OPEN.value, Kind.NONE.value
     sensor.sign, sensor.source = closed.found.sign[w, i], NEVER
+    sensor.size = math.nan
     forget_windows(sensor)
 
 
@@ -165,6 +167,7 @@ def _update(rule: KindsRule, closed: Closed, w: int, i: int, sensor: Struct) -> 
     is_notable = not shifted and (found.evidence[w, i] >= closed.notable or sensor.windows == 0)
     if is_notable and not math.isnan(reported - expected):
         sensor.kind = found.kind[w, i] or sensor.kind
+        sensor.size = found.size[w, i] if len(found.size) else math.nan
         kind = sensor.kind or kind_of(rule, sensor, closed.window)
         if not _is_tail(sensor, kind, reported, expected, closed.window):
             add_window(sensor, kind, reported, expected, found.scatter[w, i])
@@ -204,7 +207,7 @@ def _note(
     note.sign, note.source = sensor.sign, sensor.source
     note.kind = sensor.kind or kind_of(rule, sensor, closed.window)
     note.size, note.reported, note.expected = (
-        size_of(sensor, note.kind),
+        size_of(sensor, note.kind) if math.isnan(sensor.size) else sensor.size,
         sensor.reported,
         sensor.expected,
     )

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
@@ -31,6 +31,10 @@ _log = logging.getLogger("truetag")
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+# Plain Numba, for the parts of a loop that allocates nothing.
+plain: Any = partial(njit, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
 def compiled(function: F) -> F:
     """A part that runs once in a window, or less often."""
     return _part(function)
@@ -52,8 +56,7 @@ def entry_point(function: F, shapes: str = ANY_SHAPE) -> F:
     Numba's cache notices changes to one source file only, and is not safe when two processes add
     to one function's entry. So each version of the sources and each shape gets its own name.
     """
-    version = _digest(b"".join(_sources(function.__module__)) + shapes.encode())
-    function.__qualname__ = f"{function.__name__}_{version}"
+    function.__qualname__ = f"{function.__name__}_{version_of(function.__module__, shapes)}"
     compiler = {"pipeline_class": _CompactCompiler} if shapes == ANY_SHAPE else {}
     dispatcher = njit(nogil=True, **_OPTIONS, **compiler)(function)
     try:
@@ -61,6 +64,11 @@ def entry_point(function: F, shapes: str = ANY_SHAPE) -> F:
     except RuntimeError:  # no folder is writable
         dispatcher._cache = _NoCache()
     return cast(F, dispatcher)
+
+
+def version_of(module: str, more: str = "") -> str:
+    """It changes with any source that the module's compiled parts are made of."""
+    return _digest(b"".join(_sources(module)) + more.encode())
 
 
 def passed_by_address(kind: F) -> F:

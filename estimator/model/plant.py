@@ -16,12 +16,13 @@ DEFAULT_FALSE_ALARM_RATE = 1e-7  # once in three years, at one window per second
 
 @dataclass(frozen=True, kw_only=True)
 class Learning:
-    """What the learned tests of a fitted plant are told, beside the clean log."""
+    """What the detectors of a fitted plant are told, beside the clean log."""
 
     roles: tuple[str, ...]  # of each tag, inputs first, such as "analogue" or "angle"
     witnesses: tuple[tuple[str, ...], ...]  # for each sensor
     sensitivity: float  # above 1 is sharper, and below 1 quieter
-    shift_after: int  # samples for which a steady offset is an alarm; 0 for ever
+    shift_after: int  # the most samples for which a steady offset is an alarm; 0 for ever
+    drift_limits: tuple[float, ...] = ()  # for each sensor, in its units, with 0 for none; or empty
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from estimator.arrays import Arrays
 from estimator.bank import Bank
-from estimator.detectors.panel import States, panel_of
+from estimator.detectors.interface import States
+from estimator.detectors.panel import panel_of
 from estimator.errors import InputError
 from estimator.incidents.findings import Register, empty_register, succeeding_register
 from estimator.incidents.hysteresis import Standing, all_clear

@@ -17,7 +17,7 @@ from pipeline.logs.options import ReadOptions
 
 _OWN_OPTIONS = (
     *("-o", "--output", "--sensors", "--inputs", "--exclude", "--tolerance", "--window"),
-    *("--max-attacked", "--sensitivity", "--period", "--name"),
+    *("--max-attacked", "--sensitivity", "--period", "--name", "--drift-limit"),
 )
 _OWN_SWITCHES = ("--shift", "--no-shift")
 
@@ -46,9 +46,17 @@ def command(
             "[default: from each sensor's spread, range and resolution]",
         ),
     ] = None,
+    drift_limit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[TAGS=]X",
+            help="Raise an alarm when a sensor has moved this far from its witnesses, however "
+            "slowly, in the sensors' units. Repeatable. [default: from the clean log]",
+        ),
+    ] = None,
     window: Annotated[
         int | None,
-        Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 100 samples]"),
+        Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 10 samples]"),
     ] = None,
     max_attacked: Annotated[
         int | None,
@@ -81,7 +89,7 @@ def command(
 ) -> None:
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
-    from pipeline.commissioning.fitting import choose_tags, parse_tolerances
+    from pipeline.commissioning.fitting import choose_tags, parse_sizes
     from pipeline.commissioning.protection import describe_fit
     from pipeline.files.atomic import refuse_to_overwrite
     from pipeline.files.plant_file import write_plant
@@ -96,7 +104,8 @@ def command(
         name=name or output.stem,
         sensors=watched,
         inputs=trusted,
-        tolerance=parse_tolerances(watched, tolerance or ()),
+        tolerance=parse_sizes(watched, tolerance or (), "--tolerance"),
+        drift_limit=parse_sizes(watched, drift_limit or (), "--drift-limit"),
         window=window,
         max_attacked=max_attacked,
         sensitivity=sensitivity,

@@ -23,16 +23,16 @@ def choose_tags(
     return tuple(tag for tag in watched if tag not in unwanted + trusted), tuple(trusted)
 
 
-def parse_tolerances(sensors: Sequence[str], given: Sequence[str]) -> dict[str, float]:
+def parse_sizes(sensors: Sequence[str], given: Sequence[str], flag: str) -> dict[str, float]:
     """From values such as "0.5" (every sensor) and "L_*=0.02". A later one wins."""
-    tolerances: dict[str, float] = {}
+    sizes: dict[str, float] = {}
     for text in given:
         names, _, number = text.rpartition("=")
         try:
-            tolerance = float(number)
+            size = float(number)
         except ValueError:
             raise InputError(
-                f"--tolerance is {text!r}: give a number such as 0.5, or TAGS=0.5"
+                f"{flag} is {text!r}: give a number such as 0.5, or TAGS=0.5"
             ) from None
-        tolerances |= dict.fromkeys(select_tags(sensors, [names or "*"], "--tolerance"), tolerance)
-    return tolerances
+        sizes |= dict.fromkeys(select_tags(sensors, [names or "*"], flag), size)
+    return sizes

@@ -3,20 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from estimator.detectors.learned.report import Stretch, TagReport
+from estimator.commissioning.report import Stretch, TagReport
 from estimator.identification.fit import Fit
-from pipeline.text import aligned, spell_names, spell_number
+from pipeline.text import aligned, counted, spell_names, spell_number
 from pipeline.times import spell_duration, spell_period, spell_time
 
 _MONTH_US = 30 * 86_400_000_000
 _WITNESSES_SHOWN = 3
 _STRETCHES_SHOWN = 3
 
-_CONSTANTS = {  # by whether the plant is tidy
-    True: "Constant in this log: {}. Any move beyond its tolerance raises an alarm.",
-    False: "Constant in this log: {}. A tag that never moved is not judged on this plant.",
-}
 _ROLES = {
+    "constant": "Constant in this log: {}. A tag that never moved is not judged.",
     "switch": "Switches: {}. They may stay in one position for any time.",
     "angle": "Angles, which wrap at 360°: {}.",
     "counter": "Counters: {}. Each is judged by how much it rises in a sample.",
@@ -31,12 +28,14 @@ def describe_fit(fit: Fit) -> list[str]:
         f"Fitted to {used}{report.rows:,} rows, one every {spell_period(plant.period_us)}. "
         f"There is a verdict every {spell_duration(plant.window * plant.period_us)}.",
         "",
-        *aligned([["sensor", "explained", "detectable", "witnesses"], *_sensor_rows(fit)]),
+        *aligned([["sensor", "explained", "detectable", "reach", "witnesses"], *_sensor_rows(fit)]),
         "",
         "`explained` is the share of a sensor's variance that its witnesses predict. `detectable` "
-        "is the smallest sudden bias that will be named, in the sensor's units. Both were measured "
-        "on later rows than the relations were fitted to. They are estimates, not proofs.",
+        "is the smallest sudden bias that will be named, and `reach` the largest error that can "
+        "stand without an alarm, however slowly it grew. Both are in the sensor's units. All were "
+        "measured on other rows than the relations were fitted to. They are estimates, not proofs.",
         _alarms_to_expect(fit),
+        *_cost_of_drift_limits(fit),
         *_found(fit),
         *left_out(fit),
     ]
@@ -54,15 +53,32 @@ def _alarms_to_expect(fit: Fit) -> str:
     )
 
 
+def _cost_of_drift_limits(fit: Fit) -> Iterator[str]:
+    plant, tags = fit.plant, _reports(fit)
+    limits = zip(plant.sensors, plant.learning.drift_limits if plant.learning else (), strict=False)
+    if limited := [tag for tag, limit in limits if limit]:
+        alarms = [
+            f"{tag} {counted(tags[tag].alarms, 'time')}" for tag in limited if tags[tag].alarms
+        ]
+        span = spell_duration(fit.report.rows_used * plant.period_us)
+        yield (
+            f"With these drift limits, {span} of clean log would have named "
+            f"{spell_names(alarms) or 'none of those sensors'}. A longer time brings more drift "
+            "than that log shows." + " Wider limits are quieter." * bool(alarms)
+        )
+
+
 def _sensor_rows(fit: Fit) -> Iterator[list[str]]:
     plant = fit.plant
     witnesses = plant.learning.witnesses if plant.learning else ()
     reports = fit.report.tags[len(plant.inputs) :]
     for tag, report, names in zip(plant.sensors, reports, witnesses, strict=True):
         more = f" and {len(names[_WITNESSES_SHOWN:])} more" * (len(names) > _WITNESSES_SHOWN)
-        detectable = spell_number(report.detectable) if math.isfinite(report.detectable) else "-"
+        sizes = (
+            spell_number(x) if x < math.inf else "-" for x in (report.detectable, report.reach)
+        )
         shown = ", ".join(names[:_WITNESSES_SHOWN]) + more
-        yield [tag, f"{max(report.explained, 0):.0%}", detectable, shown or "none"]
+        yield [tag, f"{max(report.explained, 0):.0%}", *sizes, shown or "none"]
 
 
 def _found(fit: Fit) -> Iterator[str]:
@@ -77,7 +93,16 @@ def _found(fit: Fit) -> Iterator[str]:
             if math.isinf(tags[tag].detectable) and roles[tag] != "constant"
         ),
     )
-    for role, sentence in {"constant": _CONSTANTS[fit.report.tidy], **_ROLES}.items():
+    yield from _listing(
+        "No bound on a slow lie: {}. Their witnesses do not fix their level. Add tags that do, or "
+        "give a --drift-limit.",
+        (
+            tag
+            for tag in plant.sensors
+            if math.isinf(tags[tag].reach) and not math.isinf(tags[tag].detectable)
+        ),
+    )
+    for role, sentence in _ROLES.items():
         yield from _listing(sentence, (tag for tag in plant.sensors if roles[tag] == role))
     yield from _listing(
         "Constant inputs: {}. What a change in them does cannot be learnt.",

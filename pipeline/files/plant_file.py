@@ -8,15 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from estimator.arrays import Floats
-from estimator.detectors.learned.structure import structure_of
 from estimator.errors import InputError, blaming
 from estimator.model.nonlinearities import CATALOGUE, Nonlinearity
 from estimator.model.plant import DEFAULT_FALSE_ALARM_RATE, Learning, Plant
+from estimator.witnesses.structure import structure_of
 from pipeline.files.atomic import replacing
 from pipeline.files.documents import Section, check_format, read_toml, to_toml, validated
 from pipeline.times import parse_period, spell_period
 
-FORMAT = 2  # it adds the method "learned"; any other plant is written as format 1
+# Format 2 adds the method "learned", and 3 `drift_limit`. A plant is written in the oldest that fits.
+FORMAT = 3
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
 
 
@@ -66,6 +67,7 @@ class _Learning(Section):
 class _Tag(Section):
     role: str
     witnesses: list[str] = Field(default_factory=list)
+    drift_limit: Annotated[Number, Field(gt=0)] | None = None
 
 
 class _Simulation(Section):
@@ -176,7 +178,7 @@ def plant_to_document(plant: Plant) -> dict[str, Any]:
     if plant.false_alarm_rate != DEFAULT_FALSE_ALARM_RATE:
         isolation["false_alarm_rate"] = plant.false_alarm_rate
     return {
-        "format": FORMAT if plant.learning else 1,
+        "format": (3 if plant.learning.drift_limits else 2) if plant.learning else 1,
         "name": plant.name,
         "period": spell_period(plant.period_us),
         "states": list(plant.states),
@@ -202,7 +204,12 @@ def _learning(file: _PlantFile) -> Learning | None:
             raise InputError(f"tags.{tag} is missing: add it, with its role")
     if strangers := file.tags.keys() - {*file.inputs, *file.sensors}:
         raise InputError(f"tags.{min(strangers)} is neither a sensor nor an input: remove it")
+    for tag in file.inputs:
+        if file.tags[tag].drift_limit:
+            raise InputError(f"tags.{tag} is an input, which is trusted: remove its drift_limit")
+    limits = tuple(file.tags[tag].drift_limit or 0.0 for tag in file.sensors)
     return Learning(
+        drift_limits=limits if any(limits) else (),
         roles=tuple(file.tags[tag].role for tag in (*file.inputs, *file.sensors)),
         witnesses=tuple(tuple(file.tags[tag].witnesses) for tag in file.sensors),
         sensitivity=file.learning.sensitivity,
@@ -216,6 +223,8 @@ def _learning_tables(plant: Plant, learning: Learning) -> dict[str, Any]:
     }
     for tag, witnesses in zip(plant.sensors, learning.witnesses, strict=True):
         tags[tag]["witnesses"] = list(witnesses)
+    for tag, limit in zip(plant.sensors, learning.drift_limits, strict=False):
+        tags[tag] |= {"drift_limit": limit} if limit else {}
     settings = {"sensitivity": learning.sensitivity, "shift_after": learning.shift_after}
     return {"learning": settings, "tags": tags}
 

@@ -29,7 +29,9 @@ def check_sensors(record: RunRecord, stored: list[SensorRow]) -> None:
 def _excused(stored: SensorRow, due: SensorRow) -> SensorRow:
     """Release 0.2.0 kept no reach, and renewed the drift only when a run completed a window."""
     reach = rounded(due.reach or math.inf) if stored.reach is None else stored.reach
-    return stored._replace(reach=reach, drift=due.drift, usual_drift=due.usual_drift)
+    return stored._replace(
+        reach=reach, drift=due.drift, usual_drift=due.usual_drift, widening=due.widening
+    )
 
 
 def _follows(stored: SensorRow, due: SensorRow) -> bool:

@@ -83,7 +83,10 @@ def create_sensors(db: DuckDBPyConnection, banks: Sequence[StoredBank]) -> None:
             "The error that has been followed since the fit, with no alarm.",
         ),
         "usual_drift": (number("usual_drift"), "The most that the clean log would explain."),
-        "reach": ("reach", "The largest error that can stand, however slowly it grew."),
+        "reach": (
+            f"reach * coalesce({number('widening')}, 1)",
+            "The largest error that can stand, however slowly it grew.",
+        ),
     }
     create_view(db, "sensors", "One row for each sensor, as it is now.", columns, source)
 

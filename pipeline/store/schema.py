@@ -188,6 +188,7 @@ CREATE TABLE _store.signs (sign TINYINT, detector VARCHAR, reason VARCHAR);
 ALTER TABLE _store.notes ADD COLUMN sign TINYINT;
 ALTER TABLE _store.notes ADD COLUMN source TIMESTAMPTZ;
 ALTER TABLE _store.protection ADD COLUMN reach DOUBLE;
+ALTER TABLE _store.sensors ADD COLUMN widening DOUBLE;
 """
 
 # What each format adds: private tables and columns, and public tables. A new format is one more

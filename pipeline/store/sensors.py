@@ -30,6 +30,7 @@ class SensorRow(NamedTuple):
     error: float
     drift: float
     usual_drift: float
+    widening: float
 
 
 def rounded(size: float) -> float | None:
@@ -61,7 +62,7 @@ def set_protection(db: DuckDBPyConnection, bank_id: int, bank: Bank) -> None:
 
 def sensor_rows(bank: Bank, state: State) -> pa.Table:
     sensors, period_us = state.register.sensors, bank.plant.period_us
-    drift, usual = panel_of(bank).drift(state.detectors)
+    drift, usual, widening = panel_of(bank).drift(state.detectors)
     known = sensors["since"] != NEVER
     return table(
         {
@@ -71,6 +72,7 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
             "error": column(sensors["error"]),
             "drift": column(drift),
             "usual_drift": column(usual),
+            "widening": column(widening),
         }
     )
 
@@ -78,7 +80,7 @@ def sensor_rows(bank: Bank, state: State) -> pa.Table:
 def stored_sensors(db: DuckDBPyConnection, bank_id: int) -> list[SensorRow]:
     query = f"""
         SELECT sensor, tag, detectable, witnesses, is_angle, reach, condition, epoch_us(since),
-            error, drift, usual_drift
+            error, drift, usual_drift, coalesce(widening, 'NaN'::DOUBLE)
         FROM (FROM _store.protection WHERE bank_id = {bank_id:d})
         FULL JOIN _store.sensors USING (sensor) ORDER BY sensor"""
     return list(map(SensorRow._make, db.execute(as_today(db, query)).fetchall()))

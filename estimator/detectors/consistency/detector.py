@@ -13,12 +13,12 @@ from estimator.detectors.consistency.protection import detectable_bias
 from estimator.detectors.consistency.state import JudgesState, initial_judges
 from estimator.detectors.consistency.tables import ConsistencyRule, tables_of
 from estimator.detectors.consistency.thresholds import Thresholds
-from estimator.detectors.interface import Assessment, Observed, Protection, Sign, WindowDetector
+from estimator.detectors.interface import Assessment, ModelDetector, Observed, Protection, Sign
 from estimator.incidents.hysteresis import Standing
 from estimator.samples import Chunk
 
 
-class Consistency(WindowDetector):
+class Consistency(ModelDetector):
     name = "consistency"
     constants = ConsistencyRule
     learns = Thresholds

@@ -18,10 +18,10 @@ from estimator.detectors.crosscheck.thresholds import SensorThresholds
 from estimator.detectors.interface import (
     SURELY,
     Assessment,
+    ModelDetector,
     Observed,
     Protection,
     Sign,
-    WindowDetector,
 )
 from estimator.incidents.hysteresis import ALARM, Standing
 from estimator.samples import Chunk, Status
@@ -33,7 +33,7 @@ class CrosscheckState(NamedTuple):
     alarms: Structs  # (p + 1,)
 
 
-class Crosscheck(WindowDetector):
+class Crosscheck(ModelDetector):
     name = "crosscheck"
     constants = CrosscheckRule
     learns = SensorThresholds

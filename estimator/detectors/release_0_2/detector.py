@@ -1,6 +1,5 @@
 """The learned tests, as the step sees them."""
 
-from collections.abc import Sequence
 from dataclasses import make_dataclass
 from typing import cast
 
@@ -8,17 +7,23 @@ import numpy as np
 
 from estimator.arrays import Flags, Floats
 from estimator.bank import Bank, Calibration, Entry
-from estimator.detectors.interface import Assessment, Observed, Protection, Sign, WindowDetector
+from estimator.detectors.interface import (
+    Assessment,
+    Drift,
+    Observed,
+    Protection,
+    Sign,
+    WindowDetector,
+)
 from estimator.detectors.release_0_2.acceptance import accept
 from estimator.detectors.release_0_2.assessment import assess
-from estimator.detectors.release_0_2.baselines import Drift, drift
+from estimator.detectors.release_0_2.baselines import drift
 from estimator.detectors.release_0_2.rule import LearnedRule
 from estimator.detectors.release_0_2.settings import Settings
 from estimator.detectors.release_0_2.state import State, initial_state
 from estimator.errors import InputError
 from estimator.incidents.hysteresis import Standing
 from estimator.model.plant import Plant
-from estimator.samples import Chunk
 from estimator.windows import NEVER
 
 _STORED = {name: kind for name, kind in Settings.__annotations__.items() if name != "rule"}
@@ -77,30 +82,6 @@ class Learned(WindowDetector):
     def serves(cls, bank: Bank) -> bool:
         return bank.plant.method == "learned"
 
-    @classmethod
-    def calibrate(cls, bank: Bank, chunks: Sequence[Chunk]) -> Calibration:
-        from estimator.detectors.learned.learning import learn  # a run needs none of its SciPy
-        from estimator.detectors.learned.structure import structure_of
-
-        plant, told = bank.plant, bank.plant.learning
-        learnt = learn(
-            chunks,
-            inputs=len(plant.inputs),
-            window=plant.window,
-            period_us=plant.period_us,
-            tolerance=plant.tolerance,
-            sensitivity=told.sensitivity if told else 1.0,
-            shift_after=told.shift_after if told else None,
-            structure=structure_of(plant, told) if told else None,
-            rule=LearnedRule(),
-        )
-        detectable = np.array([tag.detectable for tag in learnt.report.tags[len(plant.inputs) :]])
-        return LearnedCalibration(
-            windows=learnt.report.rows_used // plant.window,
-            detectable=np.nan_to_num(detectable, posinf=0),
-            **{name: getattr(learnt.settings, name) for name in _STORED},
-        )
-
     def initial_state(self) -> State:
         return initial_state(self._settings)
 
@@ -115,7 +96,8 @@ class Learned(WindowDetector):
         accept(self._settings, state, sensors)
 
     def drift(self, state: State) -> Drift:
-        return drift(self._settings, state)
+        error, usual = drift(self._settings, state)
+        return Drift(error, usual, np.full(len(error), np.nan))
 
     def protection(self) -> Protection:
         settings, detectable = self._settings, self._stored.detectable

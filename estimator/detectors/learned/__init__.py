@@ -1,1 +1,0 @@
-"""Fitting the learned tests, which `release_0_2` runs. docs/learned-tests.md gives the method."""

@@ -1,0 +1,1 @@
+"""Has this sensor just parted from its witnesses?"""

@@ -1,0 +1,1 @@
+"""Could this sensor have given these readings?"""

@@ -1,0 +1,1 @@
+"""Has this sensor's noise been heard before?"""

@@ -1,0 +1,1 @@
+"""Does the plant as a whole still behave as it did?"""

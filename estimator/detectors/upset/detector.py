@@ -1,0 +1,130 @@
+"""Two things that no sensor can be blamed for.
+
+    misfit  the mean of min(z², cap) over the trusted sensors, where z is an error over its spread
+    frozen  the samples in a row in which every reading lies on a straight line
+
+One liar must not pass for an upset. So each sensor counts by the better of two groups of
+witnesses, and the worst sensor is left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Floats, Struct, Structs
+from estimator.detectors.interface import Sign
+from estimator.detectors.testimony import UNREACHABLE, Lesson, SampleDetector, Test, examines
+from estimator.kernel.compiler import plain
+from estimator.records import joined
+from estimator.samples import Chunk, Kind
+from estimator.witnesses.prediction import beyond_doubt
+from estimator.witnesses.relations import ALONE, SLOW, Role
+
+MISFIT, FROZEN = range(2)
+_MARGIN = 1.2  # times the clean log's highest misfit; tuned
+_UNEVENNESS = 1.0  # a plant whose highest is far above its usual peak will outdo it by as much
+_LEAST_MISFIT = 2.0
+_FROZEN_MARGIN, _LEAST_FROZEN = 2.0, 4.0  # times its second longest run; the longest may be a fault
+_ROUNDING = 1.5  # resolutions by which the second difference of a rounded line may be out
+
+
+class UpsetRule(NamedTuple):
+    span: float = 16.0  # samples over which the misfit is averaged
+    cap: float = 25.0  # five spreads, so that a few sensors are no upset
+
+
+class Learnt(NamedTuple):
+    limit: Floats  # (tests,)
+    grain: Floats  # (tags,) a second difference that is only rounding, in deviations
+
+
+class Course(NamedTuple):
+    tags: Structs  # (tags,) with each one's last `change`
+    statistics: Floats  # (tests,)
+
+
+class UpsetKit(NamedTuple):
+    own: Structs
+    first: int
+    limit: Floats
+    statistics: Floats
+
+
+class Upset(SampleDetector):
+    name = "upset"
+    constants = UpsetRule
+    learns = Learnt
+    names_a_bias = False
+    tests = (
+        Test(Sign(50, "many sensors are off at once"), Kind.OTHER),
+        Test(Sign(51, "the feed is frozen"), Kind.STUCK, habituates=False),
+    )
+
+    @classmethod
+    def unlimited(cls, tags: int) -> Learnt:
+        return Learnt(np.full(len(cls.tests), UNREACHABLE), np.zeros(tags))
+
+    @classmethod
+    def rehearsing(cls, lesson: Lesson) -> Learnt:
+        gaps = (np.diff(np.unique(levels[~np.isnan(levels)])) for levels in lesson.levels)
+        resolution = np.array([np.quantile(gap, 0.1) if len(gap) else 0.0 for gap in gaps])
+        # A coarse tag always lies on a line to within its rounding, so it has to stand still.
+        fine = resolution < lesson.relations.usual_move[:, 0] / _LEAST_FROZEN
+        return cls.unlimited(len(fine))._replace(grain=_ROUNDING * resolution * fine)
+
+    @classmethod
+    def learn(cls, lesson: Lesson) -> Learnt:
+        misfits, runs = np.sort(lesson.peaks[:, -1, :, 0], axis=0).T
+        margin = _MARGIN * (misfits[-1] / max(np.median(misfits), 1e-9)) ** _UNEVENNESS
+        misfit = max(margin * misfits[-1], _LEAST_MISFIT) / lesson.sensitivity
+        limit = np.array([misfit, max(_FROZEN_MARGIN * runs[-2], _LEAST_FROZEN)])
+        return cls.rehearsing(lesson)._replace(limit=limit)
+
+    def initial_state(self) -> Course:
+        return Course(np.zeros(self.tags, [("change", "<f8")]), np.zeros(len(self.tests)))
+
+    def take_kit(self, state: Course, chunk: Chunk, first: int) -> UpsetKit:
+        own = joined(state.tags, grain=self.learnt.grain, **self.rule._asdict())
+        return UpsetKit(own, first, self.learnt.limit, state.statistics)
+
+
+@examines(UpsetKit)
+def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
+    statistics, plant, rule = kit.statistics, tags[len(kit.own)], kit.own[0]
+    if now.is_tick:
+        statistics[MISFIT] += (_misfit(tags, rule.cap) - statistics[MISFIT]) * now.tick / rule.span
+    statistics[FROZEN] = statistics[FROZEN] + 1 if _is_straight(tags, kit.own) else 0
+    for test in range(len(statistics)):
+        plant.testimony[kit.first + test].surprise = statistics[test]
+        plant.evidence[kit.first + test] = statistics[test] / kit.limit[test]
+
+
+@plain
+def _misfit(tags: Structs, cap: float) -> float:
+    total, worst, count = 0.0, 0.0, 0
+    for i in range(len(tags)):
+        tag, squared, groups = tags[i], cap, 0
+        if not (tag.tested and tag.testifies) or tag.role == Role.CONSTANT:
+            continue
+        for group in range(tag.lead, ALONE + 1):
+            if tag.heard[group] and groups < 2:
+                usual = tag.spread[group, SLOW] ** 2 + (tag.tolerance / 4) ** 2
+                squared, groups = (
+                    min(squared, beyond_doubt(tag, group, SLOW) ** 2 / usual),
+                    groups + 1,
+                )
+        total, worst, count = total + squared, max(worst, squared), count + 1
+    return (total - worst) / max(count - 1, 1)
+
+
+@plain
+def _is_straight(tags: Structs, own: Structs) -> bool:
+    """A plant at rest is no frozen feed, and one sensor by itself is only stuck."""
+    present, bent, restless = 0, False, False
+    for i in range(len(own)):
+        tag = tags[i]
+        if tag.tested:
+            bent |= abs(tag.change - own[i].change) > own[i].grain + 1e-9
+            restless |= tag.role <= Role.ANGLE and abs(tag.level - tag.rest) > tag.tolerance
+            own[i].change, present = tag.change, present + 1
+    return present > 1 and restless and not bent

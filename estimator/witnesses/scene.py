@@ -1,0 +1,110 @@
+"""The plant at one sample, as the detectors see it. Levels are in deviations, times in samples.
+
+The loops are given `now`, one record with the rule and NOW, and `tags`, a record for each tag with
+its relations, TAG and FRESH. A last tag is the time of day, and takes testimony about the plant.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Structs
+from estimator.records import joined
+from estimator.witnesses.relations import BANDS, GROUPS, LEVEL, STEP, Relations
+
+MOST_TESTS = 16  # of all a bank's detectors
+
+
+class WitnessesRule(NamedTuple):
+    tick: int = 4  # samples between looks at the slow bands of every group, which change little
+    wildest: float = 100.0  # deviations at which a level is cut off, so that it poisons nothing
+    least_hold: float = 4.0  # samples for which even a step keeps a tag active: others may lag
+    most_activity: float = 4.0  # of one tag in the plant's mean, so that a liar widens little
+    witness_share: float = 0.3  # of an error's variance that follows its witnesses' activity; tuned
+    plant_share: float = 0.3  # and that follows the whole plant's; tuned
+    own_share: float = 0.15  # and that follows the tag's own recent errors; tuned
+    calm_share: float = 0.15  # and that remains when nothing moves; tuned
+    wander: float = (
+        10.0  # the same as `plant_share` for the level, while many tags leave their range
+    )
+    unrest_span: float = 128.0  # samples; long beside a lie's onset, so that it widens nothing
+    baseline_span: float = 256.0  # samples over which an error of the level is averaged
+    gap_spreads: float = 3.0  # by which an honest tag may have moved while it was not watched
+
+
+class Trust(IntEnum):
+    """What the judge tells the stage about a sensor."""
+
+    TRUSTED = 0
+    WATCHED = 1  # no witness for the others
+    DISTRUSTED = 2  # nor are its readings learnt: its slow mean follows its witnesses
+
+
+NOW = np.dtype([("index", "<i8"), ("samples", "<i8")])  # on the time grid; and taken so far
+
+FRESH_NOW = np.dtype([
+    ("is_tick", "?"),
+    ("moving", "f8"),  # the share of the tags present whose reading has changed
+    ("bustle", "f8", BANDS),  # the plant's mean activity, squared
+])  # fmt: skip
+
+TAG = np.dtype([
+    ("trust", "<i8"),
+    ("away", "<i8"),  # samples that it has missed just before this one
+    ("level", "<f8"),  # while it is missing, the last one that was expected
+    ("means", "<f8", BANDS),  # the last is an offset that an operator has accepted
+    ("activity", "<f8", BANDS),  # its latest large move over its usual one
+    ("doubt", "<f8", BANDS),  # an error that a gap or a release may have left in its means
+    ("baseline", "<f8", GROUPS + 1),  # the slow mean of each group's error of the level
+    ("unrest", "<f8"),  # the mean size of its latest one-step errors
+    ("lately", "<f8"),  # the fast mean of its slow error
+    ("absorbed", "<f8"),  # how much of its present excursion its slow mean has taken in
+    ("calm_index", "<i8"),  # the last sample before that excursion
+    ("total", "<f8"), ("total_index", "<i8"),  # a counter's last reading
+    ("before_reset", "<f8"),  # and the one before it fell to nothing, in case that was a blip
+])  # fmt: skip
+
+# Worked out afresh at each sample.
+FRESH = np.dtype([
+    ("present", "?"),
+    ("tested", "?"),  # a sensor that has a reading, and had one at the sample before
+    ("testifies", "?"),  # the same of a trusted tag
+    ("lead", "i8"),  # its best group whose members all testify
+    ("change", "f8"),  # of its level since its last reading
+    ("moves", "f8", BANDS),
+    # For the lead group, and for the lesser ones at a tick or on request:
+    ("heard", "i1", GROUPS + 1),  # all its members testify
+    ("errors", "f8", (GROUPS + 1, BANDS)),
+    ("widening", "f8", (GROUPS + 1, BANDS)),  # about 1, and more while errors are to be expected
+    # What each test has to say: see `detectors/testimony.py`.
+    ("evidence", "f8", MOST_TESTS),
+    ("testimony", [("surprise", "f8"), ("error", "f8"), ("group", "i8"), ("since", "i8"), ("source", "i8")], MOST_TESTS),
+], align=True)  # fmt: skip
+
+
+class Memory(NamedTuple):
+    """What the stage carries between chunks."""
+
+    now: Structs  # (1,) of NOW
+    tags: Structs  # (tags + 1,) of TAG
+
+
+def initial_memory(relations: Relations) -> Memory:
+    """The plant as the clean log left it."""
+    memory = Memory(np.zeros(1, NOW), np.zeros(len(relations.role) + 1, TAG))
+    tags, memory.now["index"] = memory.tags[:-1], relations.last_index
+    tags["means"][:, :LEVEL] = relations.last_means[:, :LEVEL]
+    tags["level"], tags["unrest"] = relations.last_means[:, STEP], relations.spread[:, 0, STEP]
+    tags["total"] = tags["before_reset"] = np.nan
+    tags["away"] = 1
+    return memory
+
+
+def scene_of(rule: WitnessesRule, relations: Relations, memory: Memory) -> tuple[Structs, Structs]:
+    """`now` and `tags`."""
+    each = {name: fact for name, fact in relations._asdict().items() if np.ndim(fact)}
+    whole = {"inputs": relations.inputs, "days_per_sample": relations.days_per_sample}
+    tags = joined(memory.tags, FRESH, **each)
+    tags["testifies"][-1] = True
+    return joined(memory.now, FRESH_NOW, **rule._asdict(), **whole), tags
