@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from estimator.design import design_bank
-from estimator.detectors.registry import calibrate
+from estimator.detectors.registry import SAMPLE_DETECTORS, calibrate
 from estimator.samples import Chunk
 from estimator.trials.simulation import simulate
 from flows.cli import main
@@ -19,7 +19,13 @@ from pipeline.files.plant_file import read_plant
 # Each group goes to one worker, in this order, and then the other files one by one. So the workers
 # compile different loops at first, and Prefect's slow tests are not left for last.
 BY_PATH = {
-    "learned": ("estimator/detectors/learned/", "estimator/identification/", "training/"),
+    "fitted": (
+        *(
+            f"estimator/{part}/"
+            for part in ("commissioning", "identification", "judge", "witnesses")
+        ),
+        *(f"estimator/detectors/{kind.name}/" for kind in SAMPLE_DETECTORS),
+    ),
     "modelled": ("estimator/",),
     "reading": ("pipeline/logs/", "pipeline/intake/", "manual/test_links", "manual/test_reference"),
 }

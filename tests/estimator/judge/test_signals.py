@@ -5,34 +5,26 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimator.detectors.learned.survey import wild_readings
-from estimator.detectors.release_0_2.settings import Role
 from estimator.samples import Kind, Status
-from tests.estimator.detectors.learned.plant import (
+from estimator.witnesses.survey import wild_readings
+from tests.estimator.fitted import (
+    ANALYSER,
     CLEAN_ROWS,
+    COARSE,
+    CONSTANT,
+    COUNTER,
+    FLOW,
+    SWITCH,
+    TAGS,
+    VANE,
     learnt_from,
+    mixed,
     named,
     readings,
     run,
     smooth,
+    witnesses,
 )
-
-SWITCH, FLOW, POWER, COARSE, ANALYSER, COUNTER, CONSTANT, VANE = range(8, 16)
-
-
-def mixed(rows, seed, off=slice(0)):
-    """The usual tags, then a pump, a coarse tag, an analyser, a counter and three vanes."""
-    values, random = readings(rows, seed), np.random.default_rng(seed)
-    on = smooth(rows, seed + 1)[0] > -0.3
-    on[off] = False
-    flow, power = on * (np.array([[20], [7]]) + 0.2 * random.normal(size=(2, rows)))
-    heading = np.cumsum(random.normal(0, 12, rows))
-    vanes = (heading + np.array([[0], [5], [-8]]) + random.normal(0, 2, (3, rows))) % 360
-    held = values[0, np.arange(rows) // 5 * 5]
-    total = np.cumsum(values[3] - 44 + 0.05 * random.normal(size=rows))
-    return np.vstack(
-        [values, on, flow, power, values[4].round(), held, total, 0 * total + 7, vanes]
-    )
 
 
 @cache
@@ -41,24 +33,23 @@ def learnt():
 
 
 def test_each_tag_is_given_its_role():
-    roles = [tag.role for tag in learnt().structure]
-    assert roles[SWITCH:] == [
-        *(Role.SWITCH, *[Role.ANALOGUE] * 4, Role.COUNTER, Role.CONSTANT, *[Role.ANGLE] * 3)
-    ]
-    assert set(learnt().structure[VANE].witnesses) == {VANE + 1, VANE + 2}
+    assert learnt().plant.learning.roles[SWITCH:] == (
+        *("switch", *["analogue"] * 4, "counter", "constant", *["angle"] * 3),
+    )
+    assert set(witnesses(learnt(), VANE)) == {VANE + 1, VANE + 2}
 
 
 def test_rests_steps_holds_wraps_and_a_reset_raise_no_alarm():
     values = mixed(4000, seed=2, off=slice(1000, 2500))
     values[COUNTER, 3000:] -= values[COUNTER, 2999]
-    assert run(learnt().settings, values).status.max() == Status.CLEAR
+    assert run(learnt(), values).status.max() == Status.CLEAR
 
 
 @pytest.mark.parametrize("tag", [FLOW, COARSE, ANALYSER, VANE])
 def test_but_each_may_be_stuck(tag):
     values = mixed(1500, seed=2)
     values[tag, 500:] = 0 if tag == FLOW else values[tag, 499]
-    found = run(learnt().settings, values)
+    found = run(learnt(), values)
     assert named(found) == [tag]
     assert found.isolated[800:, tag].all()
     assert found.kind[-1, tag] == Kind.STUCK
@@ -72,7 +63,7 @@ def test_a_lie_below_the_range_does_not_make_a_resting_pump_stuck():
 
     values = with_zero_error(3000, seed=2, off=slice(200, 2500))
     values[FLOW, 300:400] = -3.5
-    found = run(learnt_from(with_zero_error(CLEAN_ROWS, seed=1)).settings, values)
+    found = run(learnt_from(with_zero_error(CLEAN_ROWS, seed=1)), values)
     assert named(found, slice(500)) == [FLOW]
     assert found.status[600:].max() == Status.CLEAR
 
@@ -99,17 +90,17 @@ def parked(rows, seed, positions):
 def test_a_parked_position_is_learnt_but_stuck_stretches_are_not():
     nightly = learnt_from(parked(10_000, 1, [0.3] * 4))
     assert nightly.report.tags[-1].faulty == ()
-    assert named(run(nightly.settings, parked(2000, 2, [0.3] * 4))) == []
+    assert named(run(nightly, parked(2000, 2, [0.3] * 4))) == []
 
     faulty = learnt_from(parked(10_000, 1, [0.3, 0.3, -0.2]))
     assert len(faulty.report.tags[-1].faulty) == 3
-    assert named(run(faulty.settings, parked(600, 2, [0.3]))) == [len(faulty.structure) - 1]
+    assert named(run(faulty, parked(600, 2, [0.3]))) == [TAGS]
 
 
 def test_a_turned_vane_is_named_across_north():
     values = mixed(1500, seed=2)
     values[VANE, 500:750] = (values[VANE, 500:750] + 60) % 360
-    found = run(learnt().settings, values)
+    found = run(learnt(), values)
     assert named(found) == [VANE]
     np.testing.assert_allclose((found.reported - found.expected)[530:750, VANE], 60, atol=12)
 
@@ -117,16 +108,37 @@ def test_a_turned_vane_is_named_across_north():
 def test_the_last_honest_vane_is_left_alone():
     values = mixed(4000, seed=2)
     values[VANE + 1 :, 200:] = [[100], [200]]
-    assert named(run(learnt().settings, values), slice(250, None)) == [VANE + 1, VANE + 2]
+    assert named(run(learnt(), values), slice(250, None)) == [VANE + 1, VANE + 2]
 
 
 def test_a_counter_that_runs_fast_is_named():
     values = mixed(800, seed=2)
     values[COUNTER, 500:] += 2 * np.arange(300)
-    assert named(run(learnt().settings, values)) == [COUNTER]
+    assert named(run(learnt(), values)) == [COUNTER]
 
 
-def test_a_constant_that_moves_is_an_alarm_that_blames_nobody():
+def test_a_counter_that_falls_is_named_at_once():
     values = mixed(800, seed=2)
-    values[CONSTANT, 500:] = 8
-    assert (run(learnt().settings, values).status[520:] == Status.UNEXPLAINED).all()
+    values[COUNTER, 500:] = values[COUNTER, 499] - 2 * np.arange(1, 301)
+    found = run(learnt(), values)
+    assert named(found) == [COUNTER]
+    assert found.isolated[500:, COUNTER].all()
+
+
+def test_a_tag_that_never_moved_is_not_judged_and_hides_no_lie():
+    values = mixed(800, seed=2)
+    values[CONSTANT, 300:] = 35
+    values[1, 500:] += 2
+    found = run(learnt(), values)
+    assert learnt().report.tags[CONSTANT].detectable == np.inf
+    assert found.status[:500].max() == Status.CLEAR
+    assert named(found) == [1]
+
+
+def test_a_set_point_may_be_moved():
+    def with_set_point(seed, levels):
+        return np.vstack([readings(500 * len(levels), seed), np.repeat(levels, 500)])
+
+    clean = with_set_point(1, [80, 80.5, 81.5, 81, 82, 82.5])
+    found = run(learnt_from(clean), with_set_point(2, [82.5, 79.5, 82, 84.5]))
+    assert found.status.max() == Status.CLEAR

@@ -1,0 +1,6 @@
+from tests.estimator.detectors.parting.twin import Parting
+from tests.estimator.witnesses.episodes import assert_testimony_is_that_of
+
+
+def test_it_equals_its_twin_at_every_sample_of_whole_episodes():
+    assert_testimony_is_that_of(Parting, "parting")

@@ -1,0 +1,49 @@
+"""The tests of the whole plant in plain NumPy, over all samples at once."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from estimator.witnesses.relations import FAST, LEVEL, SLOW, Role
+from estimator.witnesses.scene import Trust
+
+
+def beyond_doubt(tags):
+    return np.maximum(np.abs(tags["errors"]) - tags["doubt"][:, :, None], 0)
+
+
+def misfit(rule, now, tags):
+    usual = tags["spread"] ** 2 + (tags["tolerance"][:, :, None, None] / 4) ** 2
+    squared = (beyond_doubt(tags) ** 2 / usual)[..., [SLOW, LEVEL]].mean(axis=-1)
+    first_two = (tags["heard"] != 0) & (tags["heard"].cumsum(axis=-1) <= 2)
+    each = squared.min(axis=-1, where=first_two, initial=rule.cap)
+    counts = tags["tested"] & (tags["role"] != Role.CONSTANT) & (tags["trust"] != Trust.WATCHED)
+    excused = min(rule.excused, tags.shape[1] // 3)
+    others = np.sort(each * counts, axis=1)[:, ::-1][:, excused:]
+    mean = others.sum(axis=1) / np.maximum(counts.sum(axis=1) - excused, 1)
+    gain = now["tick"][0] / rule.span
+    at_ticks = lfilter([gain], [1, gain - 1], mean[now["is_tick"]])
+    return np.append(0, at_ticks)[now["is_tick"].cumsum()]
+
+
+def shock(learnt, tags):
+    against_each = beyond_doubt(tags)[..., FAST] / learnt.shock
+    against_lead = np.take_along_axis(against_each, tags["lead"][..., None], 2)[..., 0]
+    return against_lead.max(axis=1, where=tags["tested"] & tags["testifies"], initial=0)
+
+
+def frozen(learnt, tags):
+    bent = np.zeros(len(tags), bool)
+    for tag, grain in zip(tags.T, learnt.grain, strict=True):
+        bends = np.diff(tag["change"][tag["tested"]], prepend=0)
+        bent[tag["tested"]] |= np.abs(bends) > grain + 1e-9
+    running = (tags["role"] <= Role.ANGLE) & (
+        np.abs(tags["level"] - tags["rest"]) > tags["tolerance"]
+    )
+    straight = ~bent & (tags["tested"].sum(axis=1) > 1) & (running & tags["tested"]).any(axis=1)
+    rows = np.arange(len(tags))
+    return rows - np.maximum.accumulate(np.where(straight, -1, rows))
+
+
+def statistics(rule, learnt, now, tags):
+    """(rows, tests)"""
+    return np.column_stack([misfit(rule, now, tags), shock(learnt, tags), frozen(learnt, tags)])
