@@ -33,7 +33,7 @@ def show(title: str, figures: dict[str, dict[str, float]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE")
-    parser.add_argument("--unseen", action="store_true", help="the plants kept out of training")
+    parser.add_argument("--unseen", action="store_true", help="the plants kept out of every choice")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-baselines", action="store_true")
     parser.add_argument("--sensitivity", default="1")

@@ -73,9 +73,46 @@ CASES = (
         sensors="*",
         targets="PM25_* O3_* NO2_* TEMP_*",
     ),
+    Case(
+        "hvac-lab",
+        ("2022-01-01", "2022-01-25", "2022-02-26"),
+        sensors="*",
+        targets="*_rtd ch?_power pump?_power ch?_f_? ahu?_f_* ahu?_fan_power vav?_f vav?_t_in",
+    ),
+    Case(
+        "wind-turbine",
+        ("2016-06-01", "2016-07-06", "2016-09-05"),
+        sensors="*",
+        targets="Gen_* Gear_* HVTrafo_* Grd_*Temp* Cont_* Amb_WindSpeed_Avg",
+    ),
+    Case(
+        "water-network",
+        ("2021-01-01 00:03", "2021-01-01 01:15", "2021-01-01 02:42"),
+        sensors="*",
+        targets="FS_[AC]? PS_A2 PS_B[1-3] LS_A?",
+    ),
+    Case(
+        "flow-rig",
+        ("2017-09-12 10:00", "2017-09-12 12:15", "2017-09-12 13:45"),
+        sensors="*",
+        targets="*_FT30? *_FT104 *_FT40[46] *_PT[345]* *_LI503 *_LI101",
+    ),
+    Case(
+        "reverse-osmosis",
+        ("2019-07-09 17:00", "2019-07-12", "2019-07-18"),
+        sensors="*conductivity* *flowrate* feed_pressure_psi feed_volume_l feed_temperature_c "
+        "feed_pump_power_pct ac_current_a",
+        targets="*flowrate_l_min permeate_conductivity_low_us feed_pressure_psi ac_current_a",
+    ),
+    Case(
+        "car-engine",
+        ("2018-01-01", "2018-01-01 10:00", "2018-01-03"),
+        sensors="*",
+        targets="ENGINE_RPM ENGINE_LOAD VEHICLE_SPEED *THROTTLE* PEDAL_? INTAKE_* *_TEMPERATURE*",
+    ),
 )
 
-# No part of these is in the network's training. unpack.py makes their logs.
+# These had no part in any choice. unpack.py makes their logs.
 UNSEEN = (
     Case(
         "forest",

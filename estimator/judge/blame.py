@@ -15,7 +15,7 @@ from estimator.detectors.testimony import OWN
 from estimator.judge.court import Charge
 from estimator.kernel.compiler import plain
 from estimator.witnesses.prediction import hear_all
-from estimator.witnesses.relations import ALONE, LEVEL, SEATS, STEP
+from estimator.witnesses.relations import ALONE, LEVEL, SEATS, STEP, Role
 
 
 @plain
@@ -131,12 +131,18 @@ def _error_without(court: Struct, witness: Struct, i: int, band: int) -> float:
 
 @plain
 def is_return(court: Struct, now: Struct, tag: Struct, episode: Struct, test: int) -> bool:
-    """Whether the move is the end of a lie: it undoes a known error, or lands on the anchor."""
+    """Whether the move is the end of a lie: it undoes a known error, comes back from far outside
+    the clean range, or lands on the anchor."""
     said = tag.testimony[test]
     if court.tests[test].band == LEVEL:
         return False
     known = episode.offset if episode.shift else episode.undo * (now.index < episode.undo_index)
     if known and court.gone < -said.error / known < 1 / court.gone:
+        return True
+    lowest, highest, level = tag.extremes[0], tag.extremes[1], tag.moves[LEVEL]
+    before, far = level - said.error, abs(said.error) / 2
+    was_outside = tag.role != Role.ANGLE and not lowest - far < before < highest + far
+    if was_outside and lowest <= level <= highest:
         return True
     can_tell = abs(said.error) > court.home_spreads * tag.spread[said.group, LEVEL]
     is_home = abs(tag.errors[said.group, LEVEL]) < court.home * abs(said.error)

@@ -55,6 +55,7 @@ class JudgeRule(NamedTuple):
     # The plant
     warmup: int = 12  # samples before `clear` is said: a plain lie has been named by then
     upset_release: float = 0.7  # evidence below which an upset has ended
+    upset_onset: int = 64  # samples before an upset in which an accusation is put down to it
     upset_shifts: float = 2.0  # times as long as an offset, for which an upset is an alarm
     relearning: int = 240  # samples in which an accepted plant is only watched
     relearnt_margin: float = 2.0  # times the evidence seen then: it shows only a part of itself
@@ -85,6 +86,7 @@ TEST = np.dtype([
 
 PLANT = np.dtype([
     ("upset", "<i8"), ("frozen", "<i8"),  # samples for which each has been an alarm
+    ("upset_habit", "<f8"),  # the evidence of an upset that is no longer an alarm
     ("relearning_left", "<i8"),  # samples
     ("bar", "<f8", MOST_TESTS),  # 1 or more: the evidence that accuses, raised while many are off
     ("allowance", "<f8", MOST_TESTS),  # 1 or more: divides the evidence against an accepted plant

@@ -24,7 +24,7 @@ def weigh_sensors(
         tag, episode = tags[i], episodes[i]
         if not tag.tested or episode.adopting:
             continue
-        episode.habit *= 1 - 1 / court.habit_span
+        episode.habit *= 1 - (episode.shift == 0) / court.habit_span
         if episode.charge:
             hear_all(now, tags, tag)
             _follow(court, now, tag, episode)
@@ -58,7 +58,14 @@ def _is_news(court: Struct, tag: Struct, episode: Struct, test: int) -> bool:
     """A shifted sensor is known to be off its anchor, until it is much further off."""
     is_known = court.tests[test].band == LEVEL and episode.shift != 0
     is_known = is_known and episode.offset / episode.shift < court.regrowth
+    # In an upset the witnesses are no guide, so only what the reading itself does can accuse it.
+    is_known |= court.upset > 0 and _rests_on_witnesses(court.tests[test])
     return tag.evidence[test] > court.bar[test] and not is_known
+
+
+@plain
+def _rests_on_witnesses(test: Struct) -> bool:
+    return test.band != OWN and not test.abrupt
 
 
 @plain
@@ -86,7 +93,9 @@ def _follow(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
             episode.source = said.source + episode.since - said.since
     error, about = lead_error(tag, SLOW), court.tests[episode.test]
     episode.lately += (error - episode.lately) / _RECENT
-    if about.band != OWN:
+    if court.upset and _rests_on_witnesses(about) and episode.age < court.upset_onset:
+        _release(court, now, tag, episode, faded=False)  # it was only the first sign of the upset
+    elif about.band != OWN:
         _follow_offset(court, now, tag, episode, error)
     elif not _holds(court, tag, episode):
         _release(court, now, tag, episode, faded=episode.age < court.most_patience)

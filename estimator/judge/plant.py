@@ -24,14 +24,22 @@ def weigh_plant(court: Struct, now: Struct, tags: Structs, episodes: Structs) ->
         evidence = tags[len(episodes)].evidence[test] / court.allowance[test]
         if court.tests[test].kind == Kind.STUCK:
             frozen |= evidence > 1
-        elif evidence > (court.upset_release if court.upset else 1):
-            upset = True
-            if 0 < court.upset_shifts * court.shift_after < court.upset:  # a new way of running
-                court.allowance[test] *= court.relearnt_margin * evidence
+        elif evidence:
+            upset |= _is_upset(court, evidence)
     court.upset, court.frozen = (court.upset + 1) * upset, (court.frozen + 1) * frozen
     court.window_upset |= upset
     court.window_frozen |= frozen
-    return not (frozen or upset)
+    return not frozen
+
+
+@plain
+def _is_upset(court: Struct, evidence: float) -> bool:
+    """One that lasts is a new way of running, and no alarm until the old one has come back."""
+    if evidence < court.upset_release:
+        court.upset_habit = 0.0
+    elif 0 < court.upset_shifts * court.shift_after < court.upset:
+        court.upset_habit = court.relearnt_margin * evidence
+    return evidence > max(court.upset_release if court.upset else 1, court.upset_habit)
 
 
 def accept(rule: JudgeRule, record: Record, memory: Memory, tags: Flags, *, whole: bool) -> None:

@@ -70,10 +70,7 @@ def close_window(
         tag, episode = tags[now.inputs + sensor], episodes[now.inputs + sensor]
         seen |= episode.readings > 0
         found.shifted[w, sensor] = episode.shift != 0
-        is_process = court.window_upset and court.tests[episode.test].kind != Kind.REPLAY
-        if episode.window_charge and is_process:
-            found.candidates[w, sensor] = True
-        elif episode.window_charge == Charge.ACCUSED:
+        if episode.window_charge == Charge.ACCUSED:
             named = found.isolated[w, sensor] = found.candidates[w, sensor] = True
             test = court.tests[episode.test]
             found.kind[w, sensor], found.size[w, sensor] = _kind_and_size(test, tag, episode)

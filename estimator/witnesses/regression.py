@@ -21,7 +21,6 @@ from estimator.witnesses.relations import (
 
 FOLDS = 4  # consecutive parts of the log, each judged by weights from the others
 _RIDGE = 1e-3  # of each move's variance
-_NOISE_FLOOR = 0.1  # tolerances of noise that every tag is taken to have
 _LEAST_SPREAD = 0.02  # tolerances
 _DECIMALS = 7  # keep a bank file small, and far below the noise floor
 _FEWEST_ROWS = 20
@@ -81,8 +80,14 @@ def _fill_moves(index: Ints, levels: Floats, moves: Floats) -> list[float]:
 
 def regularised(covariance: Floats, tolerance: Floats) -> Floats:
     """`tolerance` is that of each tag whose BANDS moves it holds."""
-    floor = np.repeat((_NOISE_FLOOR * np.minimum(tolerance, 1)) ** 2, BANDS)
+    floor = np.repeat(_added_noise(tolerance) ** 2, BANDS)
     return covariance + np.diag(_RIDGE * np.diag(covariance) + floor + 1e-9)
+
+
+def _added_noise(tolerance: Floats) -> Floats:
+    """What a later log may add to a tag: a tenth of its tolerance, and up to half where that is
+    wide because the tag is coarse or may be rounded. Both are in deviations."""
+    return np.interp(tolerance, (0.25, 0.5), (0.1, 0.5)) * np.minimum(tolerance, 4)
 
 
 def fit_relations(moves: Moves, inputs: int, members: Ints) -> list[Relations]:

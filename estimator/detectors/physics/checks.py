@@ -19,7 +19,7 @@ from estimator.detectors.testimony import examines, testify
 from estimator.kernel.compiler import plain
 from estimator.witnesses.prediction import excursion, lead_error
 from estimator.witnesses.readings import TINY
-from estimator.witnesses.relations import FAST, LEVEL, SLOW, SPANS, STEP
+from estimator.witnesses.relations import FAST, LEVEL, SLOW, SPANS, STEP, Role
 
 LEAP, SETTLED_STEP, FLAT, NOISE, FALL, NEGATIVE, RESTING = range(7)
 
@@ -102,7 +102,7 @@ def _flat(now: Struct, tag: Struct, own: Struct, error: float) -> tuple:
         own.exposure, own.missed, own.moved_index = 0.0, 0.0, now.index
         return 0.0, 0.0, 0.0
     # A valve or a transmitter may stop at an end of its travel that the clean log never reached.
-    is_resting = not tag.extremes[0] < tag.level < tag.extremes[1]
+    is_resting = tag.role != Role.ANGLE and not tag.extremes[0] < tag.level < tag.extremes[1]
     for place in range(len(own.rests)):
         is_resting |= abs(tag.level - own.rests[place]) < own.rest_band * tag.tolerance
     due = min(abs(error) / tag.usual_move[STEP], own.most_exposure)

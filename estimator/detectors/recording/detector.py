@@ -16,8 +16,8 @@ from estimator.errors import InputError
 from estimator.samples import Chunk, Kind
 
 _MOST_SAMPLES, _MOST_READINGS = 1 << 16, 1 << 23  # that are remembered, at one byte a reading
-_LIMIT = 0.25  # a copy with noise of two thirds of its own added is this far off
-_MARGIN = 0.5  # of the least distance in the clean log
+_LIMIT = 0.2  # a copy is this far off with added noise of about half its own
+_MARGIN = 0.4  # of the least distance in the clean log
 _REPEATS = 0.1  # a tag that came nearer than this in the clean log repeats itself honestly
 _ANYTHING = 1e-9  # a limit at which distances are measured, and nothing matches
 

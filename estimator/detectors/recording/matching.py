@@ -17,7 +17,8 @@ from estimator.kernel.compiler import entry_point, plain
 KEY_BITS = 16  # few enough to survive added noise, and enough to propose few strangers
 _FULL = 127  # the byte for a texture of 1
 _RISE = _FULL // 3  # half the usual size, so that noise on a coarse reading flips no bit
-_LIVELY = _FULL // 4
+_LIVELY = _FULL // 4, 5 * _FULL // 6  # less is a flat stretch, and more an event: both recur
+_CYCLE = 0.3  # the distance below which a stretch repeats within itself
 _INDEXED = 4  # one key in so many is used, by its own value, so both copies choose alike
 
 
@@ -130,13 +131,28 @@ def _compare(
         apart, size, lively = (
             apart + (a - b) ** 2,
             size + a * a + b * b,
-            lively + (abs(a) > _LIVELY),
+            lively + (_LIVELY[0] < abs(a) < _LIVELY[1]),
         )
     if lively < rule.lively * rule.span:
+        return math.inf
+    if apart < _CYCLE * size and _is_cycle(rule, line, t):
         return math.inf
     if apart < limit * size:
         match.lag, match.apart, match.size = lag, apart / rule.span, size / rule.span
     return apart / size
+
+
+@plain
+def _is_cycle(rule: RecordingRule, line: Codes, t: int) -> bool:
+    """Whether the stretch repeats within itself, as a hunting valve does and noise does not."""
+    for lag in range(2, rule.span // 2):
+        apart = size = 0
+        for k in range(t - rule.span + 1 + lag, t + 1):
+            a, b = np.int64(line[k]), np.int64(line[k - lag])
+            apart, size = apart + (a - b) ** 2, size + a * a + b * b
+        if apart < _CYCLE * size:
+            return True
+    return False
 
 
 @plain

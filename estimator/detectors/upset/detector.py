@@ -1,10 +1,10 @@
-"""Two things that no sensor can be blamed for.
+"""Two things that no one sensor can be blamed for.
 
-    misfit  the mean of min(z², cap) over the trusted sensors, where z is an error over its spread
-    frozen  the samples in a row in which every reading lies on a straight line
+misfit  the mean of min(z², cap) over the sensors, where z is an error over its spread
+frozen  the samples in a row in which every reading lies on a straight line
 
-One liar must not pass for an upset. So each sensor counts by the better of two groups of
-witnesses, and the worst sensor is left out.
+A few liars must not pass for a misfit. So each sensor counts by the better of two groups of
+witnesses, and the worst sensors are left out.
 """
 
 from typing import NamedTuple
@@ -18,19 +18,21 @@ from estimator.kernel.compiler import plain
 from estimator.records import joined
 from estimator.samples import Chunk, Kind
 from estimator.witnesses.prediction import beyond_doubt
-from estimator.witnesses.relations import ALONE, SLOW, Role
+from estimator.witnesses.relations import ALONE, LEVEL, SLOW, Role
+from estimator.witnesses.scene import Trust
 
 MISFIT, FROZEN = range(2)
-_MARGIN = 1.2  # times the clean log's highest misfit; tuned
-_UNEVENNESS = 1.0  # a plant whose highest is far above its usual peak will outdo it by as much
-_LEAST_MISFIT = 2.0
+_MISFIT_MARGIN = 1.5  # times the clean log's highest peak; tuned
+_LEAST_MISFIT = 1.0  # that of errors which are as large as their spreads
 _FROZEN_MARGIN, _LEAST_FROZEN = 2.0, 4.0  # times its second longest run; the longest may be a fault
 _ROUNDING = 1.5  # resolutions by which the second difference of a rounded line may be out
+_FINE = 4  # resolutions in a usual step. A coarser tag always lies on a line, to within rounding.
 
 
 class UpsetRule(NamedTuple):
     span: float = 16.0  # samples over which the misfit is averaged
     cap: float = 25.0  # five spreads, so that a few sensors are no upset
+    excused: int = 3  # sensors that count for nothing, since so many may be lying
 
 
 class Learnt(NamedTuple):
@@ -48,6 +50,7 @@ class UpsetKit(NamedTuple):
     first: int
     limit: Floats
     statistics: Floats
+    worst: Floats  # room for the excused sensors' misfits
 
 
 class Upset(SampleDetector):
@@ -68,15 +71,17 @@ class Upset(SampleDetector):
     def rehearsing(cls, lesson: Lesson) -> Learnt:
         gaps = (np.diff(np.unique(levels[~np.isnan(levels)])) for levels in lesson.levels)
         resolution = np.array([np.quantile(gap, 0.1) if len(gap) else 0.0 for gap in gaps])
-        # A coarse tag always lies on a line to within its rounding, so it has to stand still.
-        fine = resolution < lesson.relations.usual_move[:, 0] / _LEAST_FROZEN
-        return cls.unlimited(len(fine))._replace(grain=_ROUNDING * resolution * fine)
+        is_fine = _FINE * resolution < lesson.relations.usual_move[:, 0]
+        return cls.unlimited(len(is_fine))._replace(grain=_ROUNDING * resolution * is_fine)
 
     @classmethod
     def learn(cls, lesson: Lesson) -> Learnt:
         misfits, runs = np.sort(lesson.peaks[:, -1, :, 0], axis=0).T
-        margin = _MARGIN * (misfits[-1] / max(np.median(misfits), 1e-9)) ** _UNEVENNESS
-        misfit = max(margin * misfits[-1], _LEAST_MISFIT) / lesson.sensitivity
+        # A plant whose highest peak is far above its usual one will outdo that by far.
+        unevenness = max(misfits[-1] / max(np.median(misfits), 1e-9), 1)
+        misfit = (
+            max(_MISFIT_MARGIN * unevenness**2 * misfits[-1], _LEAST_MISFIT) / lesson.sensitivity
+        )
         limit = np.array([misfit, max(_FROZEN_MARGIN * runs[-2], _LEAST_FROZEN)])
         return cls.rehearsing(lesson)._replace(limit=limit)
 
@@ -85,14 +90,16 @@ class Upset(SampleDetector):
 
     def take_kit(self, state: Course, chunk: Chunk, first: int) -> UpsetKit:
         own = joined(state.tags, grain=self.learnt.grain, **self.rule._asdict())
-        return UpsetKit(own, first, self.learnt.limit, state.statistics)
+        worst = np.zeros(min(self.rule.excused, self.tags // 3))
+        return UpsetKit(own, first, self.learnt.limit, state.statistics, worst)
 
 
 @examines(UpsetKit)
 def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
     statistics, plant, rule = kit.statistics, tags[len(kit.own)], kit.own[0]
     if now.is_tick:
-        statistics[MISFIT] += (_misfit(tags, rule.cap) - statistics[MISFIT]) * now.tick / rule.span
+        misfit = _misfit(tags, rule.cap, kit.worst)
+        statistics[MISFIT] += (misfit - statistics[MISFIT]) * now.tick / rule.span
     statistics[FROZEN] = statistics[FROZEN] + 1 if _is_straight(tags, kit.own) else 0
     for test in range(len(statistics)):
         plant.testimony[kit.first + test].surprise = statistics[test]
@@ -100,21 +107,33 @@ def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
 
 
 @plain
-def _misfit(tags: Structs, cap: float) -> float:
-    total, worst, count = 0.0, 0.0, 0
+def _misfit(tags: Structs, cap: float, worst: Floats) -> float:
+    total, count = 0.0, -len(worst)
+    for place in range(len(worst)):
+        worst[place] = 0.0
     for i in range(len(tags)):
-        tag, squared, groups = tags[i], cap, 0
-        if not (tag.tested and tag.testifies) or tag.role == Role.CONSTANT:
-            continue
-        for group in range(tag.lead, ALONE + 1):
-            if tag.heard[group] and groups < 2:
-                usual = tag.spread[group, SLOW] ** 2 + (tag.tolerance / 4) ** 2
-                squared, groups = (
-                    min(squared, beyond_doubt(tag, group, SLOW) ** 2 / usual),
-                    groups + 1,
-                )
-        total, worst, count = total + squared, max(worst, squared), count + 1
-    return (total - worst) / max(count - 1, 1)
+        tag = tags[i]
+        if tag.tested and tag.role != Role.CONSTANT and tag.trust != Trust.WATCHED:
+            squared, count = _squared_error(tag, cap), count + 1
+            for place in range(len(worst)):
+                if squared > worst[place]:
+                    worst[place], squared = squared, worst[place]
+            total += squared
+    return total / max(count, 1)
+
+
+@plain
+def _squared_error(tag: Struct, cap: float) -> float:
+    """Of its move and its level together, in spreads, against the better of two groups."""
+    least, groups = cap, 0
+    for group in range(tag.lead, ALONE + 1):
+        if tag.heard[group] and groups < 2:
+            squared, groups = 0.0, groups + 1
+            for band in (SLOW, LEVEL):
+                usual = tag.spread[group, band] ** 2 + (tag.tolerance / 4) ** 2
+                squared += beyond_doubt(tag, group, band) ** 2 / usual / 2
+            least = min(least, squared)
+    return least
 
 
 @plain
