@@ -1,7 +1,7 @@
 import pytest
 
 from estimator.errors import InputError
-from pipeline.commissioning.fitting import choose_tags, parse_tolerances
+from pipeline.commissioning.fitting import choose_tags, parse_sizes
 
 TAGS = ["L_T1", "L_T2", "Flow [m3/h]", "Pump, north", "Pump 2"]
 
@@ -26,10 +26,10 @@ def test_a_pattern_that_matches_nothing_or_a_trusted_sensor_is_refused():
 
 
 def test_a_later_tolerance_wins():
-    assert parse_tolerances(TAGS[:3], ["1", "L_*=0.5", "L_T2=2"]) == {
+    assert parse_sizes(TAGS[:3], ["1", "L_*=0.5", "L_T2=2"], "--tolerance") == {
         "L_T1": 0.5,
         "L_T2": 2,
         "Flow [m3/h]": 1,
     }
     with pytest.raises(InputError, match="give a number"):
-        parse_tolerances(TAGS, ["0,5"])
+        parse_sizes(TAGS, ["0,5"], "--tolerance")

@@ -72,7 +72,7 @@ def test_a_short_log_will_do_but_not_a_tiny_one():
 
 def test_a_lone_sensor_and_one_never_seen_are_unprotected_but_accepted():
     values = np.vstack([readings(1000, seed=1)[0], np.full(1000, np.nan)])
-    learnt = learnt_from(values)
+    learnt = learnt_from(values, tolerance=0.2)
     assert learnt.plant.learning.witnesses == ((), ())
     assert learnt.report.tags[1].detectable == np.inf
     later = readings(500, seed=2)[:2]

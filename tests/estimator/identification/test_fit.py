@@ -157,7 +157,7 @@ def test_what_cannot_be_fitted_is_refused(clean, spoil, settings, message):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "window", "rate"), [(1, 100, 3e-6), (60, 10, 2e-5), (3600, 1, 1e-4)]
+    ("seconds", "window", "rate"), [(1, 10, 3e-7), (60, 10, 2e-5), (3600, 1, 1e-4)]
 )
 def test_the_default_window_and_rate_follow_the_period(seconds, window, rate):
     plant = blank_plant(FitSettings(name="p", sensors=("a", "b", "c")), seconds * 1_000_000)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimator.detectors.physics.checks import NOISE
-from estimator.witnesses.relations import FAST, LEVEL, SLOW, SPANS, STEP
+from estimator.witnesses.relations import FAST, LEVEL, SLOW, SPANS, STEP, Role
 from tests.estimator.detectors.twins import testimony
 
 
@@ -66,6 +66,7 @@ class Physics:
         errors, spread = tag["errors"][tag["lead"]], tag["spread"][tag["lead"]]
         due = min(abs(errors[STEP]) / tag["usual_move"][STEP], rule.most_exposure)
         is_at_an_end = level <= tag["extremes"][0] or level >= tag["extremes"][1]
+        is_at_an_end &= tag["role"] != Role.ANGLE
         flat = resting = size = 0.0
         if tag["change"]:
             self.run, self.moved = [], now["index"]
