@@ -61,10 +61,12 @@ def _cost_of_drift_limits(fit: Fit) -> Iterator[str]:
             f"{tag} {counted(tags[tag].alarms, 'time')}" for tag in limited if tags[tag].alarms
         ]
         span = spell_duration(fit.report.rows_used * plant.period_us)
+        named = spell_names(alarms) if alarms else "none of those sensors"
         yield (
-            f"With these drift limits, {span} of clean log would have named "
-            f"{spell_names(alarms) or 'none of those sensors'}. A longer time brings more drift "
-            "than that log shows." + " Wider limits are quieter." * bool(alarms)
+            f"With these drift limits, {span} of clean log would have named {named}. A longer "
+            "time brings more drift than that log shows."
+            + " Wider limits are quieter."
+            * bool(alarms)
         )
 
 
