@@ -40,7 +40,7 @@ def test_four_commands_lead_from_an_export_to_a_verdict(truetag, export, tmp_pat
     )
     succeed(truetag, "import", export, "-o", clean)
     report = succeed(truetag, "fit", clean, "--sensors", "*", "-o", plant).out
-    assert "Cannot be protected: Wind." in report
+    assert "No bound on a slow lie: Wind." in report
     assert "Constant in this log: Door." in report
     assert "not proofs" in report and "not proofs" in plant.read_text()
     succeed(truetag, "design", plant, "-o", bank, "--clean", clean)

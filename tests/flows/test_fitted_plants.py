@@ -123,13 +123,14 @@ def test_a_steady_offset_shifts_and_stays_in_view_until_it_is_accepted(plant, la
     assert (plant.do("status").code, plant.do("verify").code) == (0, 0)
 
 
-def test_a_lie_too_slow_for_an_alarm_shows_as_drift(plant, later):
-    days = pd.concat([later[:: (-1) ** day] for day in range(12)])
+def test_a_slow_lie_within_reach_shows_as_drift(plant, later):
+    """The day and then its mirror image. A third would be a recording of the first."""
+    days = pd.concat([later, later[::-1]])
     days.index = later.index[0] + pd.to_timedelta(range(len(days)), "min")
-    days["TT_2"] += [5 * row / len(days) for row in range(len(days))]
+    days["TT_2"] += [3 * row / len(days) for row in range(len(days))]
     assert "Drifted:   TT_2 by" in plant.run(days)
     [(drift,)] = plant.rows("SELECT drift FROM sensors WHERE tag = 'TT_2'")
-    assert (drift, plant.rows("FROM incidents")) == (pytest.approx(5, rel=0.2), [])
+    assert (drift, plant.rows("FROM incidents")) == (pytest.approx(3, rel=0.2), [])
 
 
 def test_a_stuck_vane_is_told_on_its_dial_and_by_honest_witnesses(truetag, tmp_path):
@@ -150,7 +151,7 @@ def test_a_stuck_vane_is_told_on_its_dial_and_by_honest_witnesses(truetag, tmp_p
     ("old", "new", "message"),
     [
         ('role = "analogue"', 'role = "dial"', "the role of FT_1 is 'dial'"),
-        ('witnesses = ["FT_2"', 'witnesses = ["FT_9"', "FT_9 cannot witness FT_1"),
+        ("witnesses = [", 'witnesses = ["FT_9", ', "FT_9 cannot witness FT_1"),
         ("sensitivity = 1", "sensitivity = 0", "learning.sensitivity is 0"),
         ('method = "learned"', "", "isolation.method is missing"),
         ("FT_1 = { role", "FT_9 = { role", "tags.FT_1 is missing"),

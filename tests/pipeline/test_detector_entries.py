@@ -1,4 +1,4 @@
-"""A made-up detector beside a real one: its entry, its state and its sign are stored whole."""
+"""A made-up detector beside the real ones: its entry, its state and its sign are stored whole."""
 
 import json
 from dataclasses import dataclass
@@ -9,14 +9,16 @@ import pytest
 from numpy.typing import NDArray
 
 from estimator.arrays import Flags, Floats, Ints
-from estimator.detectors import registry
-from estimator.detectors.interface import Detector, Sign
-from estimator.detectors.panel import Panel
+from estimator.detectors import registry, testimony
+from estimator.detectors.interface import Sign
+from estimator.detectors.panel import panel_of
 from estimator.errors import InputError
+from estimator.samples import Kind
 from estimator.state import State
 from pipeline.alerts.notice import notices_from
 from pipeline.files.bank_file import bank_from_json, bank_to_json, write_bank
 from pipeline.store.connection import reading
+from tests.estimator.fitted import learnt_from, readings
 from tests.pipeline.replay.scene import at, biased
 from tests.pipeline.run.site import PERIOD, Site
 
@@ -48,15 +50,19 @@ class Tape(NamedTuple):
     heads: NDArray[np.uint16]
 
 
-class Echo(Detector):
+class Echo(testimony.SampleDetector):
     name = "echo"
     constants = Constants
     learns = Learnt
-    signs = (Sign(127, REASON),)
+    tests = (testimony.Test(Sign(127, REASON), Kind.REPLAY),)
 
     @classmethod
     def check(cls, bank, entry):
         pass
+
+    @classmethod
+    def learn(cls, lesson):
+        return LEARNT
 
     def initial_state(self):
         return Tape(np.zeros((4, 500_000), np.int8), np.zeros((0, 3), np.uint16))
@@ -74,9 +80,20 @@ LEARNT = Learnt(
 
 
 @pytest.fixture
-def bank(example_bank, monkeypatch):
-    monkeypatch.setattr(registry, "DETECTORS", (*registry.DETECTORS, Echo))
-    return example_bank.with_detectors((*example_bank.detectors, Echo.entry(LEARNT)))
+def _registered(monkeypatch):
+    for name in ("DETECTORS", "SAMPLE_DETECTORS"):
+        monkeypatch.setattr(registry, name, (*getattr(registry, name), Echo))
+
+
+@pytest.fixture(scope="module")
+def fitted(example_bank):
+    plant = example_bank.plant
+    return learnt_from(readings(400, seed=1)[: len(plant.tags)], len(plant.inputs)).entries
+
+
+@pytest.fixture
+def bank(example_bank, fitted, _registered):
+    return example_bank.with_detectors((*fitted, Echo.entry(LEARNT)))
 
 
 def test_no_two_detectors_share_a_name_or_a_sign():
@@ -88,7 +105,7 @@ def test_no_two_detectors_share_a_name_or_a_sign():
 def test_what_it_learnt_keeps_its_values_types_and_shapes_in_strict_json(bank):
     text = bank_to_json(bank)
     json.loads(text, parse_constant=pytest.fail)
-    entry = bank_from_json(text, "bank").detectors[1]
+    entry = bank_from_json(text, "bank").detectors[-1]
     assert (entry.name, entry.version, entry.constants) == ("echo", 1, (8, 0.5))
     assert repr(entry.learnt[:3]) == "(3, inf, True)"
     for again, first in zip(entry.learnt[3:6], LEARNT[3:6], strict=True):
@@ -101,18 +118,20 @@ def test_its_state_is_stored_under_its_name(bank):
     state.detectors["echo"].signs[3, -1] = -7
     again = State.from_bytes(bank, state.copy(bank).to_bytes()).arrays()
     assert again["detectors.echo.signs"][3, -1] == -7
-    assert "detectors.consistency.x" in again
+    assert "detectors.witnesses.tags.level" in again
 
 
-def test_a_bank_has_each_detector_once_and_one_that_judges_windows(bank):
-    window, echo = bank.detectors
-    for detectors in ((window, echo, echo), (echo, window), (window, registry.Vote.entry())):
+def test_a_bank_has_each_detector_once_and_one_that_gives_verdicts(bank, example_bank):
+    (window,), echo = example_bank.detectors, bank.detectors[-1]
+    twice, two_verdicts = (*bank.detectors, echo), (window, registry.Vote.entry())
+    for detectors in (twice, two_verdicts, (*bank.detectors, window), (window, echo), (echo,)):
         with pytest.raises(InputError, match="detectors"):
             bank.with_detectors(detectors)
 
 
+@pytest.mark.usefixtures("_registered")
 def test_a_later_sign_and_its_source_reach_the_finding_and_the_alert(
-    bank, tmp_path, monkeypatch, truetag
+    example_bank, tmp_path, monkeypatch, truetag
 ):
     def assess(panel, states, standing, observed):
         """From row 800 on, it knows that the lie is the readings of 300 rows before."""
@@ -121,9 +140,10 @@ def test_a_later_sign_and_its_source_reach_the_finding_and_the_alert(
         found.sign[echoed] = 127
         return found._replace(source=np.where(echoed, start[:, None] - 300, np.iinfo(np.int64).min))
 
-    usual, site = Panel.assess, Site(tmp_path)
-    monkeypatch.setattr(Panel, "assess", assess)
-    write_bank(bank, tmp_path / "bank.json")
+    kind, site = type(panel_of(example_bank)), Site(tmp_path)
+    usual = kind.assess
+    monkeypatch.setattr(kind, "assess", assess)
+    write_bank(example_bank, tmp_path / "bank.json")
     site.write("first", slice(1000), values=biased(600, 1200))
     site.run(tmp_path / "bank.json")
     query = "SELECT detector, reason, epoch_us(started), epoch_us(source) FROM findings"

@@ -80,7 +80,7 @@ def test_files_from_other_editors(tmp_path, encoding, line_end):
         ("# Examples", "{ Examples", "is JSON"),
         ("# Examples", "\0 Examples", "not a text file"),
         ("[model]", "[model", "not valid TOML.*line 8"),
-        ("name =", "format = 3\nfuture = 1\nname =", "format 3.*newer truetag"),
+        ("name =", "format = 4\nfuture = 1\nname =", "format 4.*newer truetag"),
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_the_remedy(tmp_path, old, new, message):

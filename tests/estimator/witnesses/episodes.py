@@ -53,6 +53,7 @@ def eventful_log():
     values[POWER, 740:760] = -3
     values[FLOW, 780:1000] = 0
     values[3, 1730:1840] = 44
+    values[2, 1860:1990] = values[2, 1859] - 5
     values[6, 1020:1220] = values[6, 520:720] + random.normal(0, 0.01, 200)
     values[7, 1000:1400] += 1.5
     values[:, 1450:1490] = values[:, 1449:1450]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from estimator.witnesses.relations import SLOW
-from estimator.witnesses.scene import Trust
 from tests.estimator.detectors.twins import Dissent, beyond_doubt, testimony
 
 
@@ -16,7 +15,7 @@ class Parting:
         if not tag["tested"]:
             return None
         lead, since = tag["lead"], tag["calm_index"] + 1
-        error = 0.0 if tag["trust"] == Trust.DISTRUSTED else beyond_doubt(tag, SLOW)[lead]
+        error = beyond_doubt(tag, SLOW)[lead]
         self.errors.append(error / tag["widening"][lead, SLOW])
         three = np.array(self.errors[-3:])
         least = np.abs(three).min() if abs(np.sign(three).sum()) == 3 else 0.0

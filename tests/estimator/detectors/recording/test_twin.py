@@ -36,7 +36,7 @@ def test_it_equals_its_twin_while_a_short_tape_goes_round(pieces):
     values[random.random(values.shape) < 0.002] = np.nan
     detector = Recording(4, Recording.entry(Learnt(np.full(4, 1.65), np.full(4, 0.25))))
     tape = detector.initial_state()._replace(
-        index=np.zeros(memory, np.int64), texture=np.zeros((4, memory), np.int8)
+        times=np.zeros(memory, np.int64), texture=np.zeros((4, memory), np.int8)
     )
     parts = np.split(np.arange(rows), np.sort(random.integers(rows, size=pieces - 1)))
     said = np.hstack([detector.echoes(tape, Chunk(index[k], values[:, k].copy())) for k in parts])

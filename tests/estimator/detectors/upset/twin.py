@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from estimator.witnesses.relations import FAST, LEVEL, SLOW, Role
+from estimator.witnesses.relations import LEVEL, SLOW, Role
 from estimator.witnesses.scene import Trust
 
 
@@ -17,18 +17,18 @@ def misfit(rule, now, tags):
     first_two = (tags["heard"] != 0) & (tags["heard"].cumsum(axis=-1) <= 2)
     each = squared.min(axis=-1, where=first_two, initial=rule.cap)
     counts = tags["tested"] & (tags["role"] != Role.CONSTANT) & (tags["trust"] != Trust.WATCHED)
-    excused = min(rule.excused, tags.shape[1] // 3)
+    excused = min(rule.excused, tags.shape[1] // 2)
     others = np.sort(each * counts, axis=1)[:, ::-1][:, excused:]
     mean = others.sum(axis=1) / np.maximum(counts.sum(axis=1) - excused, 1)
     gain = now["tick"][0] / rule.span
-    at_ticks = lfilter([gain], [1, gain - 1], mean[now["is_tick"]])
+    ticks = now["is_tick"]
+    distrusted = (counts & (tags["trust"] == Trust.DISTRUSTED)).sum(axis=1)[ticks]
+    # It starts again whenever one more of the few that may be lying has been found.
+    afresh = np.flatnonzero((np.diff(distrusted, prepend=0) > 0) & (distrusted <= excused))
+    at_ticks = np.concatenate(
+        [lfilter([gain], [1, gain - 1], x) for x in np.split(mean[ticks], afresh) if len(x)]
+    )
     return np.append(0, at_ticks)[now["is_tick"].cumsum()]
-
-
-def shock(learnt, tags):
-    against_each = beyond_doubt(tags)[..., FAST] / learnt.shock
-    against_lead = np.take_along_axis(against_each, tags["lead"][..., None], 2)[..., 0]
-    return against_lead.max(axis=1, where=tags["tested"] & tags["testifies"], initial=0)
 
 
 def frozen(learnt, tags):
@@ -46,4 +46,4 @@ def frozen(learnt, tags):
 
 def statistics(rule, learnt, now, tags):
     """(rows, tests)"""
-    return np.column_stack([misfit(rule, now, tags), shock(learnt, tags), frozen(learnt, tags)])
+    return np.column_stack([misfit(rule, now, tags), frozen(learnt, tags)])
