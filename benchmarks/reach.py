@@ -43,7 +43,7 @@ def hidden_error(hearing: Hearing, log: Chunk, direction: Floats) -> float:
     """The largest multiple of `direction` that an attacker holds with no alarm of their making.
 
     They have the bank, its state and the true readings to come. At each move they try the lie on
-    a copy of the detectors, and go forward, stay or retreat: whichever is the most that stays quiet.
+    a copy of the detectors, and go forward, stay or retreat: the first of these that is quiet.
     """
     states, size, sizes = hearing.initial_state(), 0.0, []
     usual = _hear(hearing, hearing.initial_state(), log)[0]
@@ -74,7 +74,9 @@ def measure(case: Case) -> pd.DataFrame:
     bank = truetag.design(truetag.fit(clean), clean=clean)
     tags, entries = list(bank.plant.tags), bank.detectors
     deaf = Recording.unlimited(len(tags))  # it says nothing of a ramp, and only costs time
-    hearing = hearing_of([replace(e, learnt=deaf) if e.name == Recording.name else e for e in entries])
+    hearing = hearing_of(
+        [replace(e, learnt=deaf) if e.name == Recording.name else e for e in entries]
+    )
     index = np.rint(later.index.as_unit("us").asi8 / bank.plant.period_us).astype(np.int64)
     log, reach = Chunk(index, later[tags].to_numpy(float).T.copy()), hearing.protection().reach
     spread, related = clean[tags].std().to_numpy(), clean[tags].corr().fillna(0).to_numpy()
@@ -93,7 +95,11 @@ def measure(case: Case) -> pd.DataFrame:
 
 def _row(name: str, table: pd.DataFrame) -> str:
     hidden = (f"{table[of].median():.2f}, {table[of].max():.2f}" for of in ("alone", "three"))
-    cells = f"{table.reach.median():.1f}", f"{table.reach.isna().mean():.0%}", f"{table.named.mean():.0%}"
+    cells = (
+        f"{table.reach.median():.1f}",
+        f"{table.reach.isna().mean():.0%}",
+        f"{table.named.mean():.0%}",
+    )
     return f"| {' | '.join([name, *cells, *hidden])} |"
 
 

@@ -11,7 +11,7 @@ from estimator.kernel.compiler import entry_point
 from estimator.samples import Chunk
 from estimator.witnesses.readings import increase
 from estimator.witnesses.relations import Role
-from estimator.witnesses.scene import TAG
+from estimator.witnesses.scene import COUNTER
 from estimator.witnesses.survey import role_of, shutdowns, wild_readings
 
 FEWEST_ROWS = 100
@@ -51,7 +51,7 @@ def as_judged(index: Ints, values: Floats, role: Ints) -> Floats:
     """With each counter's increase in place of its total."""
     readings = values.copy()
     for i in np.flatnonzero(role == Role.COUNTER):
-        counter = np.zeros(1, TAG)
+        counter = np.zeros(1, COUNTER)
         counter["total"] = counter["before_reset"] = np.nan
         _increases(counter, index, readings[i])
     return readings

@@ -41,6 +41,11 @@ class Learnt(NamedTuple):
     cleaned: Chunk  # the clean log, with NaN for all that was left out
 
 
+class _Tolerances(NamedTuple):
+    in_force: Floats  # in each tag's units
+    default: Floats
+
+
 class _Draft(NamedTuple):
     """All that depends on which readings are left out."""
 
@@ -58,20 +63,20 @@ def learn(plant: Plant, told: Learning, chunks: Sequence[Chunk]) -> Learnt:
     readings, given = as_judged(index, values, role), np.append(np.zeros(inputs), plant.tolerance)
     usual = np.array(list(map(default_tolerance, readings, map(Role, role))))
     tolerance = np.where(given > 0, given, usual)
-    moves = moves_of(index, readings, role, tolerance, plant.period_us / _DAY_US)
+    # A wide tolerance excuses a sensor. It does not make it a worse witness.
+    errors, finest = _Tolerances(tolerance, usual), np.minimum(tolerance, usual)
+    moves = moves_of(index, readings, role, finest, plant.period_us / _DAY_US)
     copies = find_copies(moves.levels, role)
     eligible = structure.witnesses if structure else eligible_witnesses(moves, copies)
     members = choose_groups(
         moves, copies, eligible & (np.arange(len(role)) >= inputs)[:, None], given=bool(structure)
     )
 
-    draft = _draft(told, moves, inputs, members, usual, Chunk(index, values))
+    draft = _draft(told, moves, inputs, members, errors, Chunk(index, values))
     if (faulty := _faulty(draft)).any():
         values = np.where(faulty, np.nan, values)
-        moves = moves_of(
-            index, as_judged(index, values, role), role, tolerance, moves.days_per_sample
-        )
-        draft = _draft(told, moves, inputs, members, usual, Chunk(index, values))
+        moves = moves_of(index, as_judged(index, values, role), role, finest, moves.days_per_sample)
+        draft = _draft(told, moves, inputs, members, errors, Chunk(index, values))
     entries, clean = _entries(draft, draft.lesson), draft.lesson.clean
     detectable = smallest_biases(_without_memory(entries, draft), draft.folds, clean)
     promises = Promises(len(index) // plant.window, told.shift_after, detectable)
@@ -95,19 +100,18 @@ def default_shift_after(period_us: int) -> int:
 
 
 def _draft(
-    told: Learning, moves: Moves, inputs: int, members: Ints, usual: Floats, clean: Chunk
+    told: Learning, moves: Moves, inputs: int, members: Ints, errors: _Tolerances, clean: Chunk
 ) -> _Draft:
-    folds = fit_relations(moves, inputs, members)
+    tolerance, usual = errors.in_force / moves.scale, errors.default / moves.scale
+    folds = [fold._replace(tolerance=tolerance) for fold in fit_relations(moves, inputs, members)]
     relations, limits = folds[-1], np.zeros(len(members))
     limits[inputs:] = told.drift_limits or 0
-    is_held = np.array(
-        [seldom_moves(*tag) for tag in zip(moves.levels, usual / moves.scale, strict=True)]
-    )
+    is_held = np.array([seldom_moves(*tag) for tag in zip(moves.levels, usual, strict=True)])
     # Somebody may move a set point anywhere, so only its witnesses can tell that it is wrong.
     is_free = is_held & (relations.spread[:, 0, LEVEL] > _UNEXPLAINED)
     lesson = Lesson(
         is_held=is_held,
-        usual_tolerance=usual / relations.scale,
+        usual_tolerance=usual,
         is_judged=~is_free & (moves.role != Role.CONSTANT),
         clean=clean,
         levels=moves.levels,
@@ -140,7 +144,7 @@ def _without_memory(entries: list[Entry], draft: _Draft) -> list[Entry]:
 
 
 def _faulty(draft: _Draft) -> Flags:
-    """(tags, rows): where a tag of the clean log is grossly off, noisy or stuck for a good while."""
+    """(tags, rows): where a tag of the clean log is grossly off, noisy or stuck for long."""
     lesson = draft.lesson
     usual = np.sort(lesson.peaks, axis=0)[: BLOCKS - _SET_ASIDE]
     gross = lesson._replace(peaks=usual, sensitivity=_GROSS, drift_limit=0 * lesson.drift_limit)

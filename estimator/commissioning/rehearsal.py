@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Codes, Flags, Floats, Ints
 from estimator.bank import Entry
-from estimator.detectors.interface import Assessment, States
+from estimator.detectors.interface import States
 from estimator.detectors.registry import hearing_of
 from estimator.judge.hearing import Hearing
 from estimator.samples import Chunk
@@ -62,12 +62,17 @@ def _peaks_with_lead(
     return np.array(found)
 
 
-def rehearse(entries: Sequence[Entry], folds: Sequence[Relations], clean: Chunk) -> Assessment:
-    """With a window for each row. Only `status`, `isolated` and `onset` are kept."""
-    kept = ("status", "isolated", "onset")
+class Rehearsal(NamedTuple):
+    """With a window for each row: see `Assessment`."""
+
+    status: Codes
+    isolated: Flags
+    onset: Ints
+
+
+def rehearse(entries: Sequence[Entry], folds: Sequence[Relations], clean: Chunk) -> Rehearsal:
     parts = []
     for hearing, states, chunk in blocks(entries, folds, clean):
         found = hearing.hear(states, chunk, np.arange(len(chunk.index)) + 1)
-        parts.append([getattr(found, name) for name in kept])
-    whole = map(np.concatenate, zip(*parts, strict=True))
-    return Assessment.blank(0, 0)._replace(**dict(zip(kept, whole, strict=True)))
+        parts.append((found.status, found.isolated, found.onset))
+    return Rehearsal._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -77,7 +77,7 @@ class Lesson(NamedTuple):
         tolerance = self.relations.tolerance[:, None]
         floor = np.maximum(np.outer(self.usual_tolerance, floors) / self.sensitivity, tolerance)
         is_strict = tolerance < _STRICT * self.usual_tolerance[:, None]
-        limit = np.array(margins)[:, None] * records / self.sensitivity
+        limit = np.array(margins)[:, None] ** (1 / self.sensitivity) * records
         # A lesser group's record may be luck, as it is no better a witness.
         limit[:, :, :ALONE] = np.maximum.accumulate(limit[:, :, :ALONE], axis=2)
         limit[~self.is_judged] = UNREACHABLE
@@ -128,6 +128,9 @@ class SampleDetector(Detector):
             raise InputError(f"the detector {cls.name!r} has learnt nothing")
         blank = cls.unlimited(len(bank.plant.tags))._asdict()
         check_shapes(entry.learnt, (), **{name: np.shape(value) for name, value in blank.items()})
+        check_spans(entry)
+        if any((getattr(entry.learnt, name, np.ones(1)) < 0).any() for name in ("limit", "floor")):
+            raise InputError(f"the detector {cls.name!r} has a limit below 0")
 
     def initial_state(self) -> Arrays:
         """All that it carries from one sample to the next. Databases store it by these names."""
@@ -143,6 +146,13 @@ class SampleDetector(Detector):
     def reach(self, relations: Relations) -> Floats:
         """(tags,) the largest error that it lets stand however slowly that grew, in deviations."""
         return np.full(self.tags, np.inf)
+
+
+def check_spans(entry: Entry) -> None:
+    """Means are divided by these."""
+    for name, value in entry.constants._asdict().items():
+        if name.endswith(("span", "settling", "tick")) and value < 1:
+            raise InputError(f"detectors.{entry.name}.constants.{name} must be 1 or more")
 
 
 @plain

@@ -15,7 +15,7 @@ from estimator.detectors.testimony import OWN
 from estimator.judge.court import Charge
 from estimator.kernel.compiler import plain
 from estimator.witnesses.prediction import hear_all
-from estimator.witnesses.relations import ALONE, LEVEL, SEATS, STEP, Role
+from estimator.witnesses.relations import ALONE, FAST, LEVEL, SEATS, STEP, Role
 
 
 @plain
@@ -105,6 +105,9 @@ def is_framed(court: Struct, now: Struct, tags: Structs, i: int, test: int) -> b
     """Whether the errors of its witnesses, too small to accuse them for, explain the sensor's."""
     tag, band = tags[i], court.tests[test].band
     said, caused = tag.testimony[test], 0.0
+    new, own = tag.errors[said.group, FAST] / said.error, tag.moves[FAST] / said.error
+    if not court.tests[test].abrupt and new > court.jumped and own < court.jumped * new:
+        return True  # its witnesses have just jumped, and their own tests need a few samples
     for seat in range(SEATS):
         j = tag.members[said.group, seat]
         if now.inputs <= j < len(tags) - 1:

@@ -27,6 +27,7 @@ class JudgeRule(NamedTuple):
     vote: float = 1.0  # log likelihood ratio at which a group denies an error, or a past admits it
     agreement: float = 2.0  # at which a group agrees: it is asked at every sample until it does
     unmoved: float = 2.0  # at which a reading that stayed put outweighs one group's word
+    jumped: float = 0.3  # share of an error that is new, and not the reading's own, to excuse it
     knowing: float = 0.7  # of the tag's usual move: the largest spread of a group that can agree
     rare: float = 3.0  # spreads of a tag's own past, beyond which its move speaks for itself
     clear: float = 2.0  # spreads, from which a witness's own error counts
@@ -44,7 +45,7 @@ class JudgeRule(NamedTuple):
     absence: int = 10  # missing readings after which an accusation is no longer an alarm
     holding: float = 0.5  # of its limit, above which a test that needs no witness holds
     least_alarm: float = 40.0  # samples for a marginal error; evidence² times that for others
-    blatant: float = 2.0  # times its limit, from which a stuck or noisy sensor is never let go
+    blatant: float = 1.3  # times its limit, from which a stuck or noisy sensor is never let go
     habituation: float = 1.3  # raises a sensor's limits after an alarm that faded by itself; tuned
     most_habit: float = 2.0  # a stronger alarm raises them to its own evidence, up to this
     habit_span: float = 4000.0  # samples in which that wears off
@@ -55,10 +56,9 @@ class JudgeRule(NamedTuple):
     # The plant
     warmup: int = 12  # samples before `clear` is said: a plain lie has been named by then
     upset_release: float = 0.7  # evidence below which an upset has ended
-    upset_onset: int = 64  # samples before an upset in which an accusation is put down to it
     upset_shifts: float = 2.0  # times as long as an offset, for which an upset is an alarm
     relearning: int = 240  # samples in which an accepted plant is only watched
-    relearnt_margin: float = 2.0  # times the evidence seen then: it shows only a part of itself
+    relearnt_margin: float = 4.0  # times the evidence seen then: it shows only a part of itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +95,14 @@ PLANT = np.dtype([
 
 EPISODE = np.dtype([
     ("charge", "<i8"),
-    ("test", "<i8"), ("group", "<i8"), ("since", "<i8"), ("source", "<i8"),  # as they were testified
+    ("test", "<i8"), ("group", "<i8"), ("since", "<i8"), ("source", "<i8"),  # as testified
     ("age", "<i8"),
     ("strength", "<f8"),  # the strongest evidence
     ("first", "<f8"), ("lately", "<f8"), ("size", "<f8"),  # its error: first, recent and largest
     ("stake", "<f8"),  # how far from rest it should have been when it had that size
     ("total", "<f8"), ("squares", "<f8"), ("count", "<i8"),  # of its errors
-    ("quiet", "<f8"), ("denied", "<i8"), ("borne_out", "<i8"),  # samples that speak for release, and for another culprit
+    ("quiet", "<f8"),  # samples that speak for its release,
+    ("denied", "<i8"), ("borne_out", "<i8"),  # for another culprit, and for this one
     # After its release:
     ("undo", "<f8"), ("undo_index", "<i8"),  # the error that may yet be taken back, and until when
     ("shift", "<f8"), ("offset", "<f8"),  # an error that is no longer an alarm: then, and lately

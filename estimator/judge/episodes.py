@@ -7,6 +7,7 @@ from estimator.detectors.testimony import OWN
 from estimator.judge.blame import charge_of, is_framed, is_rare, is_return, poll
 from estimator.judge.court import Charge
 from estimator.kernel.compiler import plain
+from estimator.samples import Kind
 from estimator.witnesses.memory import distrust, start_afresh
 from estimator.witnesses.prediction import excursion, hear_all, lead_error
 from estimator.witnesses.relations import ALONE, LEVEL, NOBODY, SLOW, STEP
@@ -22,6 +23,8 @@ def weigh_sensors(
     best, best_charge, culprit, best_test = 0.0, 0, NOBODY, 0
     for i in range(len(episodes)):
         tag, episode = tags[i], episodes[i]
+        if episode.charge and tag.present and tag.away >= court.absence:
+            _review_absentee(court, now, tag, episode)
         if not tag.tested or episode.adopting:
             continue
         episode.habit *= 1 - (episode.shift == 0) / court.habit_span
@@ -32,6 +35,10 @@ def weigh_sensors(
                 _excuse_rival(court, now, tag, episode, episodes)
             continue
         if episode.shift:
+            if _has_stepped_back(court, tag, episode.offset, lead_error(tag, LEVEL)):
+                _come_home(court, now, tag, episode)
+                episode.undo, episode.undo_index = episode.offset, now.index + court.most_patience
+                continue
             _follow_shift(court, tag, episode)
         for test in range(court.test_count if may_accuse and episode.strongest > 1 else 0):
             if not _is_news(court, tag, episode, test):
@@ -58,14 +65,7 @@ def _is_news(court: Struct, tag: Struct, episode: Struct, test: int) -> bool:
     """A shifted sensor is known to be off its anchor, until it is much further off."""
     is_known = court.tests[test].band == LEVEL and episode.shift != 0
     is_known = is_known and episode.offset / episode.shift < court.regrowth
-    # In an upset the witnesses are no guide, so only what the reading itself does can accuse it.
-    is_known |= court.upset > 0 and _rests_on_witnesses(court.tests[test])
     return tag.evidence[test] > court.bar[test] and not is_known
-
-
-@plain
-def _rests_on_witnesses(test: Struct) -> bool:
-    return test.band != OWN and not test.abrupt
 
 
 @plain
@@ -93,19 +93,39 @@ def _follow(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
             episode.source = said.source + episode.since - said.since
     error, about = lead_error(tag, SLOW), court.tests[episode.test]
     episode.lately += (error - episode.lately) / _RECENT
-    if court.upset and _rests_on_witnesses(about) and episode.age < court.upset_onset:
-        _release(court, now, tag, episode, faded=False)  # it was only the first sign of the upset
-    elif about.band != OWN:
+    if about.band != OWN:
         _follow_offset(court, now, tag, episode, error)
-    elif not _holds(court, tag, episode):
-        _release(court, now, tag, episode, faded=episode.age < court.most_patience)
-    elif about.habituates and tag.change and tag.evidence[episode.test] < court.blatant:
-        episode.quiet += 1
-        if episode.quiet > _duration(court, court.blatant):
-            _release(court, now, tag, episode, faded=True)
+    else:
+        _follow_own(court, now, tag, episode)
     if episode.charge and (about.band == OWN or not episode.quiet):
         episode.total, episode.squares = episode.total + error, episode.squares + error * error
         episode.count += 1
+
+
+@plain
+def _review_absentee(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
+    """It may have been mended while it was away."""
+    if court.tests[episode.test].band == OWN:
+        is_mended = tag.change != 0
+    else:
+        is_mended = lead_error(tag, SLOW) / episode.size < court.gone
+    if is_mended:
+        _release(court, now, tag, episode, faded=False)
+
+
+@plain
+def _follow_own(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
+    """A sign that needs no witness lasts while its test holds. Noise has lulls, so it must stay
+    away for a while. A sign that stays marginal for long is a new habit of the sensor."""
+    about = court.tests[episode.test]
+    episode.denied = 0 if _holds(court, tag, episode) else episode.denied + 1
+    lull = min(episode.age / 16, court.most_patience) if about.kind == Kind.NOISE else 0
+    is_marginal = tag.change != 0 and tag.evidence[episode.test] < court.blatant
+    episode.quiet = episode.quiet + 1 if is_marginal else max(episode.quiet - 3, 0.0)
+    if episode.denied > lull:
+        _release(court, now, tag, episode, faded=episode.age < court.most_patience)
+    elif about.habituates and episode.quiet > _duration(court, 2.0):
+        _release(court, now, tag, episode, faded=True)
 
 
 @plain
@@ -117,12 +137,10 @@ def _holds(court: Struct, tag: Struct, episode: Struct) -> bool:
 @plain
 def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, error: float) -> None:
     if episode.lately / episode.size > 1:
-        episode.strength *= episode.lately / episode.size
         episode.size, episode.stake = episode.lately, _stake(tag, error)
-    size = episode.size
+    size, episode.strength = episode.size, max(episode.strength, episode.strongest)
     share = min(_stake(tag, error) / episode.stake, 1.0)  # of it that a wrong gain would show now
-    step_back = min(-lead_error(tag, STEP) / size, -tag.change / size)
-    if error / size < court.gone and step_back > 0.5 and abs(size) > court.leap * tag.unrest:
+    if _has_stepped_back(court, tag, size, error):
         episode.window_charge = Charge.ACCUSED.value  # which settles a dispute too
         _release(court, now, tag, episode, faded=False)
         _come_home(court, now, tag, episode)
@@ -142,6 +160,13 @@ def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, err
 
 
 @plain
+def _has_stepped_back(court: Struct, tag: Struct, size: float, error: float) -> bool:
+    """Whether the reading has just taken back most of an error of this size, and left `error`."""
+    step_back = min(-lead_error(tag, STEP) / size, -tag.change / size)
+    return error / size < court.gone and step_back > 0.5 and abs(size) > court.leap * tag.unrest
+
+
+@plain
 def _is_overruled(court: Struct, tag: Struct, episode: Struct, error: float) -> bool:
     """As an error grows, weaker groups can tell whose it is. They may also settle a dispute."""
     agreeing, denying, own = poll(court, tag, tag.lead, SLOW, error)
@@ -149,7 +174,8 @@ def _is_overruled(court: Struct, tag: Struct, episode: Struct, error: float) -> 
     episode.borne_out = episode.borne_out + 1 if is_borne_out else 0
     if episode.borne_out >= court.overruled:
         episode.charge = Charge.ACCUSED.value
-    is_denied = denying > 0 and own < 0 and error / episode.size > 0.5
+    is_denied = denying > agreeing and own < 0 and error / episode.size > 0.5
+    is_denied &= not court.tests[episode.test].abrupt
     episode.denied = episode.denied + 1 if is_denied else max(episode.denied - 1, 0)
     return episode.denied >= court.overruled
 

@@ -8,7 +8,7 @@ import numpy as np
 from estimator.arrays import Flags, Floats, Ints
 from estimator.bank import Bank, Entry
 from estimator.detectors.interface import Assessment, Detector, Drift, Protection, States
-from estimator.detectors.testimony import SampleDetector
+from estimator.detectors.testimony import SampleDetector, check_spans
 from estimator.errors import InputError
 from estimator.judge.court import (
     MOST_LIARS,
@@ -39,8 +39,9 @@ class Witnesses(Detector):
 
     @classmethod
     def check(cls, bank: Bank, entry: Entry) -> None:
-        if entry.learnt is None or entry.constants.tick < 1:
-            raise InputError("the witnesses have learnt nothing, or have no tick")
+        if entry.learnt is None:
+            raise InputError("the witnesses have learnt nothing")
+        check_spans(entry)
         entry.learnt.check(len(bank.plant.inputs), len(bank.plant.tags))
 
 
@@ -56,6 +57,7 @@ class Judge(Detector):
     def check(cls, bank: Bank, entry: Entry) -> None:
         if entry.learnt is None or entry.constants.liars > MOST_LIARS:
             raise InputError("the judge has learnt nothing, or allows for too many liars")
+        check_spans(entry)
         entry.learnt.check(bank.plant)
 
 

@@ -50,14 +50,9 @@ def add_to_window(court: Struct, tag: Struct, episode: Struct, reading: float) -
     episode.readings += 1
     episode.reported, episode.expected = episode.reported + reading, episode.expected + expected
     episode.error_squares += (reading - expected) ** 2
-    evidence = episode.strongest * (not episode.adopting)
-    if episode.charge:
-        evidence = (
-            max(evidence, episode.strength * min(abs(episode.lately / episode.size), 1.0))
-            if court.tests[episode.test].band != OWN
-            else evidence
-        )
-    episode.window_evidence = max(episode.window_evidence, evidence)
+    if not episode.adopting:
+        evidence = max(episode.strongest, 1.0 * (episode.charge != Charge.NONE))
+        episode.window_evidence = max(episode.window_evidence, evidence)
 
 
 @plain
@@ -70,9 +65,11 @@ def close_window(
         tag, episode = tags[now.inputs + sensor], episodes[now.inputs + sensor]
         seen |= episode.readings > 0
         found.shifted[w, sensor] = episode.shift != 0
-        if episode.window_charge == Charge.ACCUSED:
+        test = court.tests[episode.test]
+        if episode.window_charge and court.upset and test.band != OWN:
+            found.candidates[w, sensor] = True  # in an upset its witnesses are no guide
+        elif episode.window_charge == Charge.ACCUSED:
             named = found.isolated[w, sensor] = found.candidates[w, sensor] = True
-            test = court.tests[episode.test]
             found.kind[w, sensor], found.size[w, sensor] = _kind_and_size(test, tag, episode)
             found.sign[w, sensor], found.onset[w, sensor] = test.sign, episode.since
             found.source[w, sensor] = episode.source if test.kind == Kind.REPLAY else NEVER

@@ -63,7 +63,7 @@ def choose_groups(moves: Moves, copies: Ints, eligible: Flags, *, given: bool) -
     blocks = covariance.reshape(count + 1, BANDS, count + 1, BANDS)
     members, family = np.full((count, GROUPS + 1, SEATS), NOBODY), np.append(copies, count)
     known = np.isfinite(moves.moves[:, 0])
-    for i in np.flatnonzero(eligible.any(axis=1)):
+    for i in np.flatnonzero(eligible.any(axis=1)).tolist():
         free = np.flatnonzero(eligible[i])
         if moves.role[i] == Role.ANGLE:
             agreeing = _agreeing_angles(moves, i, free)
@@ -93,8 +93,9 @@ def _select(
 ) -> list[int]:
     """Seat the free tag that most lowers tag i's errors, take out what it explains, and repeat."""
     tags = np.append(free, i)
-    left = blocks[np.ix_(tags, range(BANDS), tags, range(BANDS))]
-    places, barred, seated = np.arange(len(free)), np.zeros(len(free), bool), []
+    left = blocks[np.ix_(tags, np.arange(BANDS), tags, np.arange(BANDS))]
+    places, barred = np.arange(len(free)), np.zeros(len(free), bool)
+    seated: list[int] = []
     fewest = max(_LEAST_SHARED * known[i].sum(), _FEWEST_ROWS)
     while len(seated) < SEATS and not barred.all():
         own, cross = left[places, :, places, :], left[:-1, :, -1, :]

@@ -31,7 +31,7 @@ _PILE = 0.03  # of the readings, at the lowest one, make that the tag's rest
 class Moves(NamedTuple):
     """A clean log as the stage would see it."""
 
-    index: Ints
+    times: Ints  # on the grid
     days_per_sample: float
     role: Ints
     centre: Floats
@@ -132,7 +132,7 @@ def fit_relations(moves: Moves, inputs: int, members: Ints) -> list[Relations]:
     common = {
         "inputs": inputs,
         "days_per_sample": moves.days_per_sample,
-        "last_index": int(moves.index[-1]),
+        "last_index": int(moves.times[-1]),
         **{name: getattr(moves, name) for name in ("role", "centre", "scale", "tolerance")},
         "extremes": extremes,
         "rest": np.where(is_live_zero, extremes[:, 0], -moves.centre / moves.scale),
@@ -170,7 +170,7 @@ def _between_angles(moves: Moves, i: int, j: int) -> tuple[float, Floats]:
     turn, apart = TURN / moves.scale[i], moves.levels[i] - moves.levels[j]
     offset = np.angle(np.nanmean(np.exp(2j * np.pi * apart / turn))) * turn / (2 * np.pi)
     errors = np.full((BANDS, len(apart)), np.nan)
-    _fill_moves(moves.index, (apart - offset + turn / 2) % turn - turn / 2, errors)
+    _fill_moves(moves.times, (apart - offset + turn / 2) % turn - turn / 2, errors)
     return offset, np.sqrt(np.nanmean(errors**2, axis=1))
 
 

@@ -25,9 +25,7 @@ class WitnessesRule(NamedTuple):
     plant_share: float = 0.3  # and that follows the whole plant's; tuned
     own_share: float = 0.15  # and that follows the tag's own recent errors; tuned
     calm_share: float = 0.15  # and that remains when nothing moves; tuned
-    wander: float = (
-        10.0  # the same as `plant_share` for the level, while many tags leave their range
-    )
+    wander: float = 10.0  # widens the level while many tags are outside their clean range; tuned
     unrest_span: float = 128.0  # samples; long beside a lie's onset, so that it widens nothing
     baseline_span: float = 256.0  # samples over which an error of the level is averaged
     gap_spreads: float = 3.0  # by which an honest tag may have moved while it was not watched
@@ -49,6 +47,11 @@ FRESH_NOW = np.dtype([
     ("bustle", "f8", BANDS),  # the plant's mean activity, squared
 ])  # fmt: skip
 
+COUNTER = [
+    ("total", "<f8"), ("total_index", "<i8"),  # its last reading
+    ("before_reset", "<f8"),  # and the one before it fell to nothing, in case that was a blip
+]  # fmt: skip
+
 TAG = np.dtype([
     ("trust", "<i8"),
     ("away", "<i8"),  # samples that it has missed just before this one
@@ -61,9 +64,10 @@ TAG = np.dtype([
     ("lately", "<f8"),  # the fast mean of its slow error
     ("absorbed", "<f8"),  # how much of its present excursion its slow mean has taken in
     ("calm_index", "<i8"),  # the last sample before that excursion
-    ("total", "<f8"), ("total_index", "<i8"),  # a counter's last reading
-    ("before_reset", "<f8"),  # and the one before it fell to nothing, in case that was a blip
+    *COUNTER,
 ])  # fmt: skip
+
+_SAID = [("surprise", "f8"), ("error", "f8"), ("group", "i8"), ("since", "i8"), ("source", "i8")]
 
 # Worked out afresh at each sample.
 FRESH = np.dtype([
@@ -79,7 +83,7 @@ FRESH = np.dtype([
     ("widening", "f8", (GROUPS + 1, BANDS)),  # about 1, and more while errors are to be expected
     # What each test has to say: see `detectors/testimony.py`.
     ("evidence", "f8", MOST_TESTS),
-    ("testimony", [("surprise", "f8"), ("error", "f8"), ("group", "i8"), ("since", "i8"), ("source", "i8")], MOST_TESTS),
+    ("testimony", _SAID, MOST_TESTS),
 ], align=True)  # fmt: skip
 
 

@@ -118,7 +118,7 @@ def default_tolerance(values: Floats, role: Role) -> float:
 
 
 def seldom_moves(levels: Floats, tolerance: float) -> bool:
-    """As a set point does. A coarse reading of a slow quantity only ever moves by its resolution."""
+    """As a set point does. A coarse reading of a slow quantity moves only by its resolution."""
     changes = np.abs(np.diff(levels[np.isfinite(levels)]))
     moves = changes[changes > 0]
     if len(moves) >= _HELD * len(changes):

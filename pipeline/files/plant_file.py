@@ -16,7 +16,7 @@ from pipeline.files.atomic import replacing
 from pipeline.files.documents import Section, check_format, read_toml, to_toml, validated
 from pipeline.times import parse_period, spell_period
 
-# Format 2 adds the method "learned", and 3 `drift_limit`. A plant is written in the oldest that fits.
+# Format 2 adds the method "learned", and 3 `drift_limit`. A file gets the oldest that fits.
 FORMAT = 3
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
 

@@ -24,7 +24,6 @@ from estimator.detectors.testimony import (
 from estimator.samples import Kind
 from estimator.witnesses.prediction import beyond_doubt
 from estimator.witnesses.relations import GROUPS, SLOW
-from estimator.witnesses.scene import Trust
 
 SUDDEN, LASTING = range(2)
 
@@ -74,7 +73,7 @@ def _examine(kit: PartingKit, now: Struct, tags: Structs, row: int) -> None:
         tag, own = tags[i], kit.own[i]
         if not tag.tested:
             continue
-        error = beyond_doubt(tag, tag.lead, SLOW) * (tag.trust != Trust.DISTRUSTED)
+        error = beyond_doubt(tag, tag.lead, SLOW)
         three = error / tag.widening[tag.lead, SLOW], own.last, own.last_but_one
         own.last, own.last_but_one = three[0], three[1]
         least = max(min(three), -max(three), 0.0)

@@ -59,7 +59,8 @@ class Physics(SampleDetector):
 
     @classmethod
     def unlimited(cls, tags: int) -> Learnt:
-        return Learnt(*super().unlimited(tags), np.full((tags, _RESTS), UNREACHABLE))
+        limit, floor = super().unlimited(tags)
+        return Learnt(limit, floor, np.full((tags, _RESTS), UNREACHABLE))
 
     @classmethod
     def rehearsing(cls, lesson: Lesson) -> Learnt:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Codes, Floats, Ints, Structs
+from estimator.arrays import Codes, Floats, Ints, Struct, Structs
 from estimator.kernel.compiler import entry_point, plain
 
 KEY_BITS = 16  # few enough to survive added noise, and enough to propose few strangers
@@ -40,7 +40,7 @@ ECHO = np.dtype([("evidence", "f4"), ("since", "i8"), ("source", "i8")])
 
 class Tape(NamedTuple):
     taken: Ints  # (1,) samples so far
-    index: Ints  # (memory,) a ring of their places on the time grid
+    times: Ints  # (memory,) a ring of their places on the time grid
     texture: Codes  # (tags, memory) a ring
     matches: Structs  # (tags,) of MATCH
 
@@ -53,24 +53,24 @@ class Learnt(NamedTuple):
 def listen(
     rule: RecordingRule, learnt: Learnt, tape: Tape, index: Ints, values: Floats
 ) -> tuple[Structs, Floats]:
-    """(tags, rows) of ECHO, and each tag's least distance from its own past. It moves the tape on."""
-    memory, rows, taken = len(tape.index), len(index), int(tape.taken[0])
+    """(tags, rows) of ECHO, and each tag's least distance from its past. It moves the tape on."""
+    memory, rows, taken = len(tape.times), len(index), int(tape.taken[0])
     kept = min(taken, memory)
     past, new = (
         np.arange(taken - kept, taken) % memory,
         slice(max(kept, kept + rows - memory), None),
     )
     places = np.arange(taken - kept, taken + rows)[new] % memory
-    times, line = np.concatenate([tape.index[past], index]), np.empty(kept + rows, np.int8)
+    times, line = np.concatenate([tape.times[past], index]), np.empty(kept + rows, np.int8)
     echoes, nearest = np.zeros(values.shape, ECHO), np.full(len(values), np.inf)
-    latest = np.empty(1 << KEY_BITS, np.int32)
+    latest = np.empty(1 << KEY_BITS, np.int64)
     for i in np.flatnonzero(learnt.limit):
         line[:kept] = tape.texture[i].take(past)
         _texture(tape.matches[i : i + 1], learnt.usual[i], values[i], line[kept:])
         match = tape.matches[i : i + 1]
         nearest[i] = _match(rule, learnt.limit[i], memory, match, line, times, latest, echoes[i])
         tape.texture[i, places] = line[new]
-    tape.index[places], tape.taken[0] = times[new], taken + rows
+    tape.times[places], tape.taken[0] = times[new], taken + rows
     return echoes, nearest
 
 
@@ -123,11 +123,11 @@ def _match(
 
 @plain
 def _compare(
-    rule: RecordingRule, limit: float, match: Structs, line: Codes, t: int, lag: int
+    rule: RecordingRule, limit: float, match: Struct, line: Codes, t: int, lag: int
 ) -> float:
-    apart = size = lively = 0
+    apart = size = lively = 0.0
     for k in range(t - rule.span + 1, t + 1):
-        a, b = np.int64(line[k]), np.int64(line[k - lag])
+        a, b = float(line[k]), float(line[k - lag])
         apart, size, lively = (
             apart + (a - b) ** 2,
             size + a * a + b * b,
@@ -146,9 +146,9 @@ def _compare(
 def _is_cycle(rule: RecordingRule, line: Codes, t: int) -> bool:
     """Whether the stretch repeats within itself, as a hunting valve does and noise does not."""
     for lag in range(2, rule.span // 2):
-        apart = size = 0
+        apart = size = 0.0
         for k in range(t - rule.span + 1 + lag, t + 1):
-            a, b = np.int64(line[k]), np.int64(line[k - lag])
+            a, b = float(line[k]), float(line[k - lag])
             apart, size = apart + (a - b) ** 2, size + a * a + b * b
         if apart < _CYCLE * size:
             return True
@@ -156,7 +156,7 @@ def _is_cycle(rule: RecordingRule, line: Codes, t: int) -> bool:
 
 
 @plain
-def _follow(rule: RecordingRule, limit: float, match: Structs, now: int, then: int) -> None:
+def _follow(rule: RecordingRule, limit: float, match: Struct, now: int, then: int) -> None:
     a, b, gain = float(now), float(then), 4 / rule.span
     match.apart += gain * ((a - b) ** 2 - match.apart)
     match.size += gain * (a * a + b * b - match.size)

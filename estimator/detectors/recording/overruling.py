@@ -75,7 +75,7 @@ class Overruling:
 
 
 def _in_windows(waiting: Structs, echoes: Structs, closes: Ints) -> Structs:
-    """(windows, p): each sensor's last echo in each window. That of the open one is left waiting."""
+    """(windows, p): each sensor's last echo in each window. The open one's is left waiting."""
     latest = np.zeros((len(closes) + 1, len(waiting)), ECHO)
     latest[0] = waiting
     sensors, rows = np.nonzero(echoes["evidence"])

@@ -42,7 +42,7 @@ class Learnt(NamedTuple):
 
 class Course(NamedTuple):
     tags: Structs  # (tags,) with each one's last `change`
-    statistics: Floats  # (tests,)
+    statistics: Floats  # (tests + 1,) and last, how many sensors were distrusted at the last tick
 
 
 class UpsetKit(NamedTuple):
@@ -79,18 +79,17 @@ class Upset(SampleDetector):
         misfits, runs = np.sort(lesson.peaks[:, -1, :, 0], axis=0).T
         # A plant whose highest peak is far above its usual one will outdo that by far.
         unevenness = max(misfits[-1] / max(np.median(misfits), 1e-9), 1)
-        misfit = (
-            max(_MISFIT_MARGIN * unevenness**2 * misfits[-1], _LEAST_MISFIT) / lesson.sensitivity
-        )
+        margin = _MISFIT_MARGIN ** (1 / lesson.sensitivity) * unevenness**2
+        misfit = max(margin * misfits[-1], _LEAST_MISFIT)
         limit = np.array([misfit, max(_FROZEN_MARGIN * runs[-2], _LEAST_FROZEN)])
         return cls.rehearsing(lesson)._replace(limit=limit)
 
     def initial_state(self) -> Course:
-        return Course(np.zeros(self.tags, [("change", "<f8")]), np.zeros(len(self.tests)))
+        return Course(np.zeros(self.tags, [("change", "<f8")]), np.zeros(len(self.tests) + 1))
 
     def take_kit(self, state: Course, chunk: Chunk, first: int) -> UpsetKit:
         own = joined(state.tags, grain=self.learnt.grain, **self.rule._asdict())
-        worst = np.zeros(min(self.rule.excused, self.tags // 3))
+        worst = np.zeros(min(self.rule.excused, self.tags // 2))
         return UpsetKit(own, first, self.learnt.limit, state.statistics, worst)
 
 
@@ -98,28 +97,32 @@ class Upset(SampleDetector):
 def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
     statistics, plant, rule = kit.statistics, tags[len(kit.own)], kit.own[0]
     if now.is_tick:
-        misfit = _misfit(tags, rule.cap, kit.worst)
+        misfit, distrusted = _misfit(tags, rule.cap, kit.worst)
+        if statistics[-1] < distrusted <= len(kit.worst):  # a liar has been found: look again
+            statistics[MISFIT] = 0.0
+        statistics[-1] = distrusted
         statistics[MISFIT] += (misfit - statistics[MISFIT]) * now.tick / rule.span
     statistics[FROZEN] = statistics[FROZEN] + 1 if _is_straight(tags, kit.own) else 0
-    for test in range(len(statistics)):
+    for test in range(len(kit.limit)):
         plant.testimony[kit.first + test].surprise = statistics[test]
         plant.evidence[kit.first + test] = statistics[test] / kit.limit[test]
 
 
 @plain
-def _misfit(tags: Structs, cap: float, worst: Floats) -> float:
-    total, count = 0.0, -len(worst)
+def _misfit(tags: Structs, cap: float, worst: Floats) -> tuple:
+    total, count, distrusted = 0.0, -len(worst), 0
     for place in range(len(worst)):
         worst[place] = 0.0
     for i in range(len(tags)):
         tag = tags[i]
         if tag.tested and tag.role != Role.CONSTANT and tag.trust != Trust.WATCHED:
             squared, count = _squared_error(tag, cap), count + 1
+            distrusted += tag.trust == Trust.DISTRUSTED
             for place in range(len(worst)):
                 if squared > worst[place]:
                     worst[place], squared = squared, worst[place]
             total += squared
-    return total / max(count, 1)
+    return total / max(count, 1), distrusted
 
 
 @plain
