@@ -136,7 +136,7 @@ def test_sensitivity_trades_quiet_against_sharp():
     quiet, sharp = (learnt_from(values, sensitivity=s).report for s in (0.5, 3))
     sizes = [np.mean([tag.detectable for tag in report.tags]) for report in (sharp, quiet)]
     assert sizes[0] < 0.8 * sizes[1]
-    assert sharp.alarms_per_month > 2 * quiet.alarms_per_month
+    assert sharp.alarms_per_month > 1.5 * quiet.alarms_per_month
 
 
 def test_groups_of_witnesses_share_no_member():

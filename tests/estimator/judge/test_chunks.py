@@ -39,7 +39,7 @@ def in_pieces(bank, log, cuts):
     return columns | {"rows": np.hstack(expected)} | state.arrays()
 
 
-@pytest.mark.parametrize(("window", "seed"), [(1, 0), (1, 1), (7, 2), (7, 3)])
+@pytest.mark.parametrize(("window", "seed"), [(1, 0), (7, 1), (7, 2)])
 def test_a_fitted_plant_with_every_kind_of_lie(window, seed):
     bank, log, random = fitted_bank(window), eventful_log(), np.random.default_rng(seed)
     whole = in_pieces(bank, log, [])

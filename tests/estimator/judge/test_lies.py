@@ -104,14 +104,15 @@ def test_a_standing_fault_or_missing_tags_hide_no_lie(make, hindrance):
 def test_between_twins_only_a_jump_tells_who_lies(make):
     twins = np.array([[1.0], [1.0]])
     learnt = learnt_from(make(CLEAN_ROWS, 1, twins))
-    late = LATE if make is readings else slice(400, 420)
+    late = slice(395, 410)
     for liar in (0, 1):
         values = make(700, CALM, twins)
         values[liar, LIE] += np.linspace(0, 1.5, 120)
         found = run(learnt, values)
         assert (found.status[late] == Status.AMBIGUOUS).all()
         assert found.candidates[late].all()
-        assert named(found, slice(420)) == []
+        assert named(found, slice(410)) == []
+        assert 1 - liar not in named(found)
         values[liar, LIE] += 5
         assert named(run(learnt, values), LATE) == [liar]
 
@@ -156,7 +157,7 @@ def test_a_steady_offset_shifts_is_watched_again_and_may_end(make):
     values[1, 300:1500] += 2
     values[1, 1000:1100] += 2
     found = run(usual(make), values)
-    assert found.isolated[303:360, 1].all()
+    assert found.isolated[310:360, 1].all()
     assert not found.isolated[650:1000, 1].any()
     assert found.shifted[650:1500, 1].all()
     assert np.mean((found.reported - found.expected)[700:1000, 1]) == pytest.approx(

@@ -51,7 +51,7 @@ def test_but_each_may_be_stuck(tag):
     values[tag, 500:] = 0 if tag == FLOW else values[tag, 499]
     found = run(learnt(), values)
     assert named(found) == [tag]
-    assert (found.isolated | found.shifted & (tag == FLOW))[830:, tag].all()
+    assert found.isolated[830:, tag].all()
     assert found.kind[-1, tag] == Kind.STUCK
 
 
@@ -115,6 +115,14 @@ def test_a_counter_that_runs_fast_is_named():
     values = mixed(800, seed=2)
     values[COUNTER, 500:] += 2 * np.arange(300)
     assert named(run(learnt(), values)) == [COUNTER]
+
+
+def test_a_frozen_feed_is_not_blamed_on_its_counter():
+    values = mixed(500, seed=2)
+    values[:, 300:420] = values[:, 299:300]
+    found = run(learnt(), values)
+    assert found.frozen[320:420].all()
+    assert (found.status[320:420] == Status.UNEXPLAINED).all()
 
 
 def test_a_counter_that_falls_is_named_at_once():

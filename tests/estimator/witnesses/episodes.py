@@ -19,7 +19,9 @@ from estimator.witnesses.prediction import excursion, predict
 from estimator.witnesses.readings import take_row
 from estimator.witnesses.scene import Trust, scene_of
 from tests.estimator.fitted import (
+    ANALYSER,
     CLEAN_ROWS,
+    COARSE,
     COUNTER,
     FLOW,
     POWER,
@@ -57,9 +59,9 @@ def eventful_log():
     values[6, 1020:1220] = values[6, 520:720] + random.normal(0, 0.01, 200)
     values[7, 1000:1400] += 1.5
     values[:, 1450:1490] = values[:, 1449:1450]
-    values[:TAGS, 1600:1720] = (
-        50 + random.normal(0, 2, (TAGS, 1)) + random.normal(0, 0.3, (TAGS, 120))
-    )
+    values[COUNTER, 1450:1490] = np.nan
+    upset = [*range(TAGS), FLOW, POWER, COARSE, ANALYSER]
+    values[upset, 1600:1720] += random.choice([-8, 8], (len(upset), 1))
     values[1, 90:93] = values[2, 600:630] = np.nan
     values[random.random(values.shape) < 0.003] = np.nan
     steps = np.ones(ROWS, np.int64)
