@@ -96,7 +96,7 @@ PLANT = np.dtype([
 EPISODE = np.dtype([
     ("charge", "<i8"),
     ("test", "<i8"), ("group", "<i8"), ("since", "<i8"), ("source", "<i8"),  # as testified
-    ("age", "<i8"),
+    ("age", "<i8"), ("level", "<f8"),  # its last reading
     ("strength", "<f8"),  # the strongest evidence
     ("first", "<f8"), ("lately", "<f8"), ("size", "<f8"),  # its error: first, recent and largest
     ("stake", "<f8"),  # how far from rest it should have been when it had that size

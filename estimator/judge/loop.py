@@ -9,7 +9,7 @@ from estimator.arrays import Floats, Ints, Structs
 from estimator.detectors.interface import Assessment
 from estimator.detectors.testimony import EXAMINERS, examine
 from estimator.judge.blame import weigh_evidence
-from estimator.judge.episodes import weigh_sensors
+from estimator.judge.charges import weigh_sensors
 from estimator.judge.plant import weigh_plant
 from estimator.judge.windows import add_to_window, close_window, expected_reading, expected_spread
 from estimator.kernel.compiler import entry_point, version_of

@@ -1,0 +1,48 @@
+"""An offset that is no longer an alarm, and the way back from one."""
+
+from estimator.arrays import Struct
+from estimator.kernel.compiler import plain
+from estimator.witnesses.memory import start_afresh
+from estimator.witnesses.prediction import lead_error
+from estimator.witnesses.relations import LEVEL, STEP
+from estimator.witnesses.scene import Trust
+
+
+@plain
+def shift(court: Struct, tag: Struct, episode: Struct, is_shown: bool) -> None:
+    """Unless its anchor has nothing against it, its finding stays open and it is no witness."""
+    offset = lead_error(tag, LEVEL) if is_shown else episode.size
+    if offset / episode.size > court.gone:
+        episode.shift, episode.offset, tag.trust = offset, offset, Trust.WATCHED.value
+
+
+@plain
+def follow_shift(court: Struct, tag: Struct, episode: Struct) -> None:
+    error = lead_error(tag, LEVEL)
+    if stake(tag, error) > episode.stake / 2:
+        episode.offset += (error - episode.offset) / court.shift_span
+        if episode.offset / episode.shift < court.gone:
+            episode.shift, tag.trust = 0.0, Trust.TRUSTED.value
+
+
+@plain
+def has_stepped_back(court: Struct, tag: Struct, size: float, error: float) -> bool:
+    """Whether the reading has just taken back most of an error of this size, and left `error`."""
+    step_back = min(-lead_error(tag, STEP) / size, -tag.change / size)
+    return error / size < court.gone and step_back > 0.5 and abs(size) > court.leap * tag.unrest
+
+
+@plain
+def come_home(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
+    """A shifted sensor stays so if it has only come back from a second lie on top of the first."""
+    episode.undo = 0.0
+    is_sharp = abs(episode.shift) > court.leap * tag.unrest
+    if is_sharp and lead_error(tag, LEVEL) / episode.shift < court.gone:
+        episode.shift, tag.trust = 0.0, Trust.TRUSTED.value
+    start_afresh(now, tag)
+
+
+@plain
+def stake(tag: Struct, error: float) -> float:
+    """How far from rest the sensor should be. A wrong gain shows in proportion to that."""
+    return max(abs(tag.moves[LEVEL] - error - tag.rest), tag.tolerance)
