@@ -18,7 +18,7 @@ from truetag import read_bank
 _UNIT = 10
 
 
-def site(tags: int, rows: int, period: str, seed: int, *, tidy: bool = True) -> pd.DataFrame:
+def site(tags: int, rows: int, period: str, seed: int) -> pd.DataFrame:
     """The seed changes the loads and the noise, but not the site."""
     random, build = np.random.default_rng(seed), np.random.default_rng(0)
 
@@ -29,8 +29,6 @@ def site(tags: int, rows: int, period: str, seed: int, *, tidy: bool = True) -> 
     for unit in range(tags // _UNIT):
         readings = build.normal(size=(_UNIT, 3)) @ np.vstack([loads(2), 0.5 * shared])
         readings += 0.05 * random.normal(size=readings.shape) + build.uniform(10, 100, (_UNIT, 1))
-        if not tidy:  # each tag also wanders by itself
-            readings += lfilter([0.002], [1, -0.9999], random.normal(size=readings.shape))
         columns |= {f"U{unit:02}_T{i}": values for i, values in enumerate(readings)}
     start = pd.Timestamp("2026-01-01", tz="UTC") + pd.Timedelta(days=1000 * seed)
     return pd.DataFrame(columns, pd.date_range(start, periods=rows, freq=period, name="time"))
@@ -78,15 +76,10 @@ def whole_site() -> None:
 
 def fast_log() -> None:
     """20 tags of one-second data."""
-    for window, rows, tidy in (
-        (100, 3_000_000, True),
-        (100, 3_000_000, False),
-        (1, 300_000, False),
-    ):
-        fit_and_design(site(20, 200_000, "1s", seed=1, tidy=tidy), "--window", window)
-        rate, _ = run_rate(site(20, rows, "1s", seed=2, tidy=tidy), REPEATS)
-        kind = "Tidy" if read_bank("bank.json").calibration.tidy else "Untidy"
-        print(f"{kind}, with windows of {window}: {rate:,.0f} rows/s", flush=True)
+    for window, rows in ((10, 1_000_000), (1, 300_000)):
+        fit_and_design(site(20, 200_000, "1s", seed=1), "--window", window)
+        rate, _ = run_rate(site(20, rows, "1s", seed=2), REPEATS)
+        print(f"With windows of {window}: {rate:,.0f} rows/s", flush=True)
 
 
 if __name__ == "__main__":

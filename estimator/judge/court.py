@@ -17,7 +17,7 @@ MOST_LIARS = 15
 
 
 class JudgeRule(NamedTuple):
-    """ "Tuned" marks a value that was chosen on measured logs: see docs/fitted-plants.md."""
+    """ "Tuned" marks a value that was chosen on measured logs: see docs/detectors.md."""
 
     # Blame
     liars: int = 3  # that may lie at once. If more sensors are off, it is the process.
@@ -86,6 +86,7 @@ TEST = np.dtype([
 
 PLANT = np.dtype([
     ("upset", "<i8"), ("frozen", "<i8"),  # samples for which each has been an alarm
+    ("overtaken", "<f8"),  # charges younger than this came with an upset or a freeze just now
     ("upset_habit", "<f8"),  # the evidence of an upset that is no longer an alarm
     ("relearning_left", "<i8"),  # samples
     ("bar", "<f8", MOST_TESTS),  # 1 or more: the evidence that accuses, raised while many are off

@@ -26,6 +26,9 @@ def open_episode(
     error = said.error
     if about.band == OWN or (about.band == SLOW and not about.abrupt and said.group == tag.lead):
         error = excursion(tag)
+    of_level = lead_error(tag, LEVEL) - tag.baseline[tag.lead]
+    if about.band == OWN and abs(of_level - error) > court.rare * tag.spread[tag.lead, LEVEL]:
+        error = of_level  # its slow mean has learnt a part of the lie
     episode.charge, episode.test, episode.group = charge, test, said.group
     episode.since, episode.source, episode.strength = said.since, said.source, tag.evidence[test]
     episode.first = episode.lately = episode.size = episode.total = error
@@ -38,6 +41,10 @@ def open_episode(
 @plain
 def follow(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
     episode.age, episode.level = episode.age + 1, tag.level
+    is_offset = court.tests[episode.test].band != OWN
+    if is_offset and episode.age < court.overtaken:  # it was only a sign of what the plant did
+        _release(court, now, tag, episode, faded=False)
+        return
     for test in range(court.test_count):  # a sign that needs no witness says more than an offset
         said, is_offset = tag.testimony[test], court.tests[episode.test].band != OWN
         says_more = is_offset or said.source or not _holds(court, tag, episode)

@@ -26,6 +26,9 @@ def weigh_plant(court: Struct, now: Struct, tags: Structs, episodes: Structs) ->
             frozen |= evidence > 1
         elif evidence:
             upset |= _is_upset(court, evidence)
+    court.overtaken = 0.0
+    if (frozen and not court.frozen) or (court.upset > court.settling and not upset):
+        court.overtaken = court.upset + court.most_patience
     court.upset, court.frozen = (court.upset + 1) * upset, (court.frozen + 1) * frozen
     court.window_upset |= upset
     court.window_frozen |= frozen

@@ -94,17 +94,14 @@ def start_afresh(now: Struct, tag: Struct) -> None:
     """Take the sensor's present reading as where it should be. Only its anchor remembers."""
     tag.absorbed, tag.lately, tag.calm_index = 0.0, 0.0, now.index
     _forget(tag, FAST)
-    taken = _forget(tag, SLOW)
-    for group in range(ALONE + 1):
-        tag.baseline[group] += taken
+    _forget(tag, SLOW)
 
 
 @plain
-def _forget(tag: Struct, band: int) -> float:
+def _forget(tag: Struct, band: int) -> None:
     error = lead_error(tag, band)
     _shift_mean(tag, band, error)
     tag.doubt[band] = _LEFT_OVER * min(abs(error), 1.0) + tag.spread[tag.lead, band]
-    return error
 
 
 @plain

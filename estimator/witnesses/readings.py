@@ -36,7 +36,7 @@ def take_row(now: Struct, tags: Structs, index: int, values: Floats, row: int) -
         if tag.testifies:
             witnesses += 1
             _note_activity(now, tag)
-    now.moving = changed / max(present, 1)
+    now.moving = changed / present if present > 1 else 1.0
     for band in range(BANDS):
         now.bustle[band] = (now.bustle[band] / max(witnesses, 1)) ** 2
     # Two harmonics of the time of day stand in for a tag's four moves.

@@ -59,7 +59,7 @@ def describe_bounds(bank: Bank) -> list[str]:
     warmup = warmup_samples(bank)
     fitted = plant.tolerance.any()
     finer = (
-        "learned tests (`design --clean`) catch"
+        "fitted detectors (`design --clean`) catch"
         if plant.method == "learned"
         else "calibrated test (`design --clean`) catches"
     )

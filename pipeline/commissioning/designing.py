@@ -12,7 +12,7 @@ from estimator.observers.subsets import count_observers
 
 
 def with_false_alarm_rate(plant: Plant, rate: float) -> Plant:
-    """The learned tests have no rate to set, so their alarm levels move as a normal law's would."""
+    """Fitted detectors have no rate to set, so their alarm levels move as a normal law's would."""
     changed = replace(plant, false_alarm_rate=rate)
     if plant.method != "learned" or plant.learning is None:
         return changed
@@ -29,12 +29,12 @@ def design_observers_of(
     grouped: bool,
     has_clean_log: bool,
 ) -> Bank:
-    """The learned tests use no observer, so their bank needs only enough for `estimates`."""
+    """Fitted detectors use no observer, so their bank needs only enough for `estimates`."""
     if plant.method == "learned" and has_clean_log and count_observers(plant) > WIDTH:
         return design_bank(plant, progress, grouped=True)
     if plant.method == "learned" and not has_clean_log:
         note(
-            "A fitted plant is judged by its learned tests, which need the clean log: add --clean "
+            "A fitted plant is judged by its detectors, which need the clean log: add --clean "
             "LOG. Without it this bank has only the certified test, on bounds that were estimated."
         )
     return design_bank(plant, progress, note, grouped=grouped)

@@ -67,7 +67,7 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
         changes.append(f"the method {request.method}")
         if panel_of(bank).uses_witnesses:
             warnings.append(
-                f"The learned tests give way to the method {request.method}, which has only the "
+                f"The fitted detectors give way to the method {request.method}, which has only the "
                 "fitted model and its estimated bounds to go by. Expect it to miss small errors."
             )
             bank = bank.with_detectors(())
@@ -75,7 +75,7 @@ def what_if(request: ReplayRequest, record: RunRecord, start_us: int) -> WhatIf:
         bank = _with_plant(bank, plant)
     if request.window:
         changes.append(f"windows of {counted(request.window, 'sample')}")
-        # The learned tests go by samples. Windows only say when they are reported.
+        # A fitted plant's detectors go by samples. Windows only say when they are reported.
         is_other = request.window != bank.plant.window
         if bank.calibration and is_other and not panel_of(bank).adapts:
             warnings.append(

@@ -115,7 +115,7 @@ def basis(conclusions: Conclusions) -> str:
     if conclusions.by_witnesses:
         return (
             f"{alarmed:,} of {counted(total, 'window')} alarmed: the readings did not keep to "
-            "what was learnt of each tag and its witnesses (learned tests)."
+            "what was learnt of each tag and its witnesses."
         )
     reasons = "; ".join(
         f"{'' if len(conclusions.bases) == 1 else f'in {count:,}, '}{_BASES[name]}"

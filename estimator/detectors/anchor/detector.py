@@ -23,7 +23,7 @@ from estimator.detectors.testimony import (
 from estimator.samples import Kind
 from estimator.witnesses.relations import ALONE, GROUPS, LEVEL, NOBODY, Relations
 
-# Tuned: see docs/fitted-plants.md.
+# Tuned: see docs/detectors.md.
 _MARGIN = 2.0  # times the clean log's record
 _FLOOR = 7.5  # tolerances, which is 1.5 deviations by default: seasons move relations that far
 _LEAST = 4.0  # spreads, for a log too short to have a record

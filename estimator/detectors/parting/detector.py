@@ -27,7 +27,7 @@ from estimator.witnesses.relations import GROUPS, SLOW
 
 SUDDEN, LASTING = range(2)
 
-# In the order of the tests. Tuned: see docs/fitted-plants.md.
+# In the order of the tests. Tuned: see docs/detectors.md.
 _MARGINS = (1.9, 1.9)  # times the clean log's record
 _FLOORS = (4.0, 2.5)  # tolerances
 _LEAST = (4.0, 2.0)  # spreads, for a log too short to have a record

@@ -108,7 +108,7 @@ def _flat(now: Struct, tag: Struct, own: Struct, error: float) -> tuple:
     due = min(abs(error) / tag.usual_move[STEP], own.most_exposure)
     if is_resting:
         allowed = own.rest_spreads * tag.spread[tag.lead, LEVEL] + tag.tolerance
-        own.exposure += now.moving * due * (abs(lead_error(tag, LEVEL)) > allowed)
+        own.exposure += now.moving * (own.idle + due) * (abs(lead_error(tag, LEVEL)) > allowed)
         return 0.0, own.exposure, 0.0
     own.exposure, own.missed = own.exposure + now.moving * (own.idle + due), own.missed + error
     # A deadband is no fault: it must be possible that the reading is out by enough to matter.

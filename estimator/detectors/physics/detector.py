@@ -22,7 +22,7 @@ from estimator.detectors.testimony import UNREACHABLE, Lesson, SampleDetector, T
 from estimator.samples import Kind
 from estimator.witnesses.relations import SLOW, STEP, Role
 
-# In the order of the tests. Tuned: see docs/fitted-plants.md.
+# In the order of the tests. Tuned: see docs/detectors.md.
 _MARGINS = (3.0, 1.6, 2.2, 1.8, 1.0, 1.0, 4.0)  # times the clean log's record
 _FLOORS = (4.0, 3.0, 1.75, 1.0, 1.0, 1.0, 4.0)  # tolerances
 _LEAST_STEP = 1.5  # times the errors around it

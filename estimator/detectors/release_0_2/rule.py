@@ -6,7 +6,7 @@ from typing import NamedTuple
 class LearnedRule(NamedTuple):
     """Times are in steps. Evidence is a statistic divided by its alarm level.
 
-    "Tuned" marks a value chosen on the logs that docs/learned-tests.md lists. The others are
+    "Tuned" marks a value chosen on measured logs. The others are
     round numbers, chosen for the reason given.
     """
 

@@ -99,7 +99,7 @@ def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
     if now.is_tick:
         misfit, distrusted = _misfit(tags, rule.cap, kit.worst)
         if statistics[-1] < distrusted <= len(kit.worst):  # a liar has been found: look again
-            statistics[MISFIT] = 0.0
+            statistics[MISFIT] = min(statistics[MISFIT], misfit)
         statistics[-1] = distrusted
         statistics[MISFIT] += (misfit - statistics[MISFIT]) * now.tick / rule.span
     statistics[FROZEN] = statistics[FROZEN] + 1 if _is_straight(tags, kit.own) else 0
