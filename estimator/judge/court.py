@@ -37,7 +37,7 @@ class JudgeRule(NamedTuple):
     undoing: int = 300  # samples after a release in which the opposite move ends the same lie
 
     # Release
-    gone: float = 0.4  # share of its size below which an error has gone; tuned
+    gone: float = 0.25  # share of its size below which an error has gone; tuned
     leap: float = 5.0  # times its usual one-step error, for a step back to be one
     patience: float = 4.0  # quiet samples that release, and as many again for every 16 of age
     most_patience: float = 24.0
@@ -45,6 +45,7 @@ class JudgeRule(NamedTuple):
     absence: int = 10  # missing readings after which an accusation is no longer an alarm
     holding: float = 0.5  # of its limit, above which a test that needs no witness holds
     least_alarm: float = 40.0  # samples for a marginal error; evidence² times that for others
+    onset: int = 12  # samples in which every test has had its say on a new error
     blatant: float = 1.3  # times its limit, from which a stuck or noisy sensor is never let go
     habituation: float = 1.3  # raises a sensor's limits after an alarm that faded by itself; tuned
     most_habit: float = 2.0  # a stronger alarm raises them to its own evidence, up to this
@@ -100,6 +101,7 @@ EPISODE = np.dtype([
     ("age", "<i8"), ("level", "<f8"),  # its last reading
     ("strength", "<f8"),  # the strongest evidence
     ("first", "<f8"), ("lately", "<f8"), ("size", "<f8"),  # its error: first, recent and largest
+    ("beneath", "<f8"),  # the shifted offset that it came on top of
     ("stake", "<f8"),  # how far from rest it should have been when it had that size
     ("total", "<f8"), ("squares", "<f8"), ("count", "<i8"),  # of its errors
     ("quiet", "<f8"),  # samples that speak for its release,

@@ -34,6 +34,7 @@ def open_episode(
     episode.first = episode.lately = episode.size = episode.total = error
     episode.squares, episode.count, episode.stake = error * error, 1, stake(tag, error)
     episode.age, episode.quiet, episode.denied, episode.borne_out = 0, 0.0, 0, 0
+    episode.beneath = episode.offset if episode.shift and about.band != LEVEL else 0.0
     episode.level = tag.level
     distrust(now, tag, error, said.since)
 
@@ -98,7 +99,9 @@ def _holds(court: Struct, tag: Struct, episode: Struct) -> bool:
 def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, error: float) -> None:
     if episode.lately / episode.size > 1:
         episode.size, episode.stake = episode.lately, stake(tag, error)
-    size, episode.strength = episode.size, max(episode.strength, episode.strongest)
+    if episode.age <= court.onset and court.tests[episode.test].band != LEVEL:
+        episode.strength = max(episode.strength, episode.strongest)
+    size = episode.size
     share = min(stake(tag, error) / episode.stake, 1.0)  # of it that a wrong gain would show now
     if has_stepped_back(court, tag, size, error):
         episode.window_charge = Charge.ACCUSED.value  # which settles a dispute too
@@ -114,7 +117,7 @@ def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, err
         _release(court, now, tag, episode, faded=True)
         if court.tests[episode.test].band == LEVEL:  # a level comes and goes with the load
             shift(court, tag, episode, False)
-    elif episode.age >= _duration(court, episode.strength) and abs(size) < now.wildest / 2:
+    elif episode.age >= _duration(court, episode.strength):
         _release(court, now, tag, episode, faded=True)
         shift(court, tag, episode, share > 0.5)
 

@@ -116,10 +116,9 @@ def _kind_and_size(test: Struct, tag: Struct, episode: Struct) -> tuple:
         return test.kind, tag.scale * rms
     if abs(mean) < _STEADY * rms:
         return Kind.OTHER.value, tag.scale * rms
-    shift = episode.offset if episode.shift and test.band != LEVEL else 0.0
     if test.band == LEVEL or (episode.size / episode.first > _GROWN and not test.abrupt):
-        return Kind.DRIFT.value, tag.scale * (shift + episode.size)
-    return Kind.BIAS.value, tag.scale * (shift + mean)
+        return Kind.DRIFT.value, tag.scale * (episode.beneath + episode.size)
+    return Kind.BIAS.value, tag.scale * (episode.beneath + mean)
 
 
 @plain
