@@ -1,0 +1,38 @@
+"""Tests that state what the product should do, and that it does not yet pass.
+
+Each is a strict expected failure, so whoever mends the fault must take its line out. The manual
+lists the same faults in docs/field-trial.md, under "What defeats it".
+"""
+
+_FAULTS = {
+    "where a few tags are most of a plant, accomplices can get an honest tag named": (
+        "test_a_liar_is_named_though_its_two_best_witnesses_lie_to_match[tidy-step]",
+        "test_a_liar_is_named_though_its_two_best_witnesses_lie_to_match[tidy-ramp]",
+        "test_a_liar_is_named_though_its_two_best_witnesses_lie_to_match[untidy-step]",
+        "test_a_liar_is_named_though_its_two_best_witnesses_lie_to_match[untidy-ramp]",
+        "test_two_accomplices_neither_hide_a_liar_nor_frame_an_honest_sensor",
+    ),
+    "of three liars among eight tags, one is named late or let go early": (
+        "test_three_liars_at_once_are_all_named[tidy]",
+        "test_three_liars_at_once_are_all_named[untidy]",
+    ),
+    "without its two best witnesses, a bias of 1.5 deviations is not named promptly": (
+        "test_a_standing_fault_or_missing_tags_hide_no_lie[tidy-stuck]",
+        "test_a_standing_fault_or_missing_tags_hide_no_lie[tidy-missing]",
+        "test_a_standing_fault_or_missing_tags_hide_no_lie[untidy-stuck]",
+        "test_a_standing_fault_or_missing_tags_hide_no_lie[untidy-missing]",
+        "test_a_standing_fault_or_missing_tags_hide_no_lie[untidy-patchy]",
+    ),
+    "a sensor that is let go for a moment has a part of its lie in its expected reading": (
+        "test_each_kind_of_lie_is_named_reconstructed_and_released[tidy-4]",
+        "test_each_kind_of_lie_is_named_reconstructed_and_released[tidy-5]",
+        "test_each_kind_of_lie_is_named_reconstructed_and_released[untidy-5]",
+    ),
+    "sensors are named in an upset, until it is recognised": (
+        "test_an_upset_is_unexplained_and_blames_nobody[tidy]",
+        "test_an_upset_is_unexplained_and_blames_nobody[untidy]",
+    ),
+    "the alarm for a noisy sensor comes and goes": ("test_what_is_never_shifted[untidy-noisy]",),
+}
+
+KNOWN_FAULTS = {test: fault for fault, tests in _FAULTS.items() for test in tests}
