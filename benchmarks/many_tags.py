@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.speed import REPEATS, TRUETAG, Cost, into_new_database, measure, median, run_parts
-from truetag import read_bank
 
 _UNIT = 10
 

@@ -181,12 +181,13 @@ def tennessee_eastman(data: Path, folder: Path) -> None:
 def new_way_of_running(data: Path, folder: Path) -> None:
     """The wastewater plant changes on 16 April. It is accepted a day later, and then lied about."""
     log = pd.read_parquet(data / "wastewater/log.parquet").set_index("time")
-    clean, tag = log[:"2010-04-14"], "bio_1_temp"
+    clean = log[:"2010-04-14"]
     bank = fit_and_design(folder, save(clean, folder / "early.parquet"), "--sensors", "*")
     database = run(bank, save(log["2010-04-15":"2010-04-17 11:59"], folder / "change.parquet"))
     truetag("accept", database, "--why", "a new way of running")
     later = log["2010-04-17 12:00":"2010-04-22"].copy()
-    [(promised,)] = query(database, f"SELECT detectable FROM sensors WHERE tag = '{tag}'")
+    protected = "SELECT tag, detectable FROM sensors WHERE detectable IS NOT NULL ORDER BY tag"
+    tag, promised = query(database, protected)[0]
     later.loc["2010-04-22 10:00":"2010-04-22 11:59", tag] += promised
     run(bank, save(later, folder / "later.parquet"), afresh=False)
 

@@ -32,6 +32,9 @@ _FAULTS = {
         "test_an_upset_is_unexplained_and_blames_nobody[tidy]",
         "test_an_upset_is_unexplained_and_blames_nobody[untidy]",
     ),
+    "a stuck sensor beside one tag that is never judged is taken for a frozen feed": (
+        "test_a_lone_sensor_and_one_never_seen_are_unprotected_but_accepted",
+    ),
     "the alarm for a noisy sensor comes and goes": ("test_what_is_never_shifted[untidy-noisy]",),
 }
 

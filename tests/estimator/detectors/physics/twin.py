@@ -72,7 +72,7 @@ class Physics:
             self.run, self.moved = [], now["index"]
         elif is_at_an_end or np.abs(level - self.rests).min() < rule.rest_band * tolerance:
             is_doubted = abs(errors[LEVEL]) > rule.rest_spreads * spread[LEVEL] + tolerance
-            self.run.append((now["moving"] * due * is_doubted, 0.0))
+            self.run.append((now["moving"] * (rule.idle + due) * is_doubted, 0.0))
             resting = sum(weight for weight, _ in self.run)
         else:
             self.run.append((now["moving"] * (rule.idle + due), errors[STEP]))

@@ -1,7 +1,6 @@
 """The tests of the whole plant in plain NumPy, over all samples at once."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from estimator.witnesses.relations import LEVEL, SLOW, Role
 from estimator.witnesses.scene import Trust
@@ -23,11 +22,13 @@ def misfit(rule, now, tags):
     gain = now["tick"][0] / rule.span
     ticks = now["is_tick"]
     distrusted = (counts & (tags["trust"] == Trust.DISTRUSTED)).sum(axis=1)[ticks]
-    # It starts again whenever one more of the few that may be lying has been found.
-    afresh = np.flatnonzero((np.diff(distrusted, prepend=0) > 0) & (distrusted <= excused))
-    at_ticks = np.concatenate(
-        [lfilter([gain], [1, gain - 1], x) for x in np.split(mean[ticks], afresh) if len(x)]
-    )
+    # It drops to the present misfit whenever one more of the few that may be lying is found.
+    found = (np.diff(distrusted, prepend=0) > 0) & (distrusted <= excused)
+    at_ticks, average = [], 0.0
+    for present, is_found in zip(mean[ticks], found, strict=True):
+        average = min(average, present) if is_found else average
+        average += gain * (present - average)
+        at_ticks.append(average)
     return np.append(0, at_ticks)[now["is_tick"].cumsum()]
 
 
