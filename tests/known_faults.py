@@ -35,6 +35,9 @@ _FAULTS = {
     "a stuck sensor beside one tag that is never judged is taken for a frozen feed": (
         "test_a_lone_sensor_and_one_never_seen_are_unprotected_but_accepted",
     ),
+    "a sensor that parts from a trusted input is only ambiguous": (
+        "test_an_input_is_a_witness_and_is_never_accused",
+    ),
     "the alarm for a noisy sensor comes and goes": ("test_what_is_never_shifted[untidy-noisy]",),
 }
 

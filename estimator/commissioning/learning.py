@@ -184,7 +184,7 @@ def _report(
                 explained=max(1 - relations.spread[i, 0, LEVEL] ** 2, 0) * has_witnesses,
                 detectable=protection.detectable[sensor] if sensor >= 0 else np.inf,
                 reach=protection.reach[sensor] if sensor >= 0 else np.inf,
-                alarms=len(runs_of(found.isolated[:, sensor])) if sensor >= 0 else 0,
+                alarms=len(runs_of(found.candidates[:, sensor])) if sensor >= 0 else 0,
             )
         )
     return Report(

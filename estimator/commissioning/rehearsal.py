@@ -67,6 +67,7 @@ class Rehearsal(NamedTuple):
 
     status: Codes
     isolated: Flags
+    candidates: Flags
     onset: Ints
 
 
@@ -74,5 +75,5 @@ def rehearse(entries: Sequence[Entry], folds: Sequence[Relations], clean: Chunk)
     parts = []
     for hearing, states, chunk in blocks(entries, folds, clean):
         found = hearing.hear(states, chunk, np.arange(len(chunk.index)) + 1)
-        parts.append((found.status, found.isolated, found.onset))
+        parts.append((found.status, found.isolated, found.candidates, found.onset))
     return Rehearsal._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -20,7 +20,7 @@ class TagReport:
     explained: float  # share of its variance, by its witnesses; 0 for an input
     detectable: float  # the smallest sudden bias that is named, in its units; inf if none is
     reach: float  # the largest error that can stand, however slowly it grew; inf if any can
-    alarms: int  # that name it in the clean log, on rows that its relations were not fitted to
+    alarms: int  # that suspect it in the clean log, on rows that its relations were not fitted to
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,6 @@ class Stage:
         self.absorbed[i] = self.lately[i] = 0
 
     def start_afresh(self, i):
-        self.baseline[i] += self.error[i, SLOW]
         self._forget(i, FAST)
         self._forget(i, SLOW)
         self.absorbed[i], self.lately[i], self.calm_index[i] = 0, 0, self.index
