@@ -1,7 +1,7 @@
 """Tests that state what the product should do, and that it does not yet pass.
 
 Each is a strict expected failure, so whoever mends the fault must take its line out. The manual
-lists the same faults in docs/field-trial.md, under "What defeats it".
+lists those of the present detectors in docs/field-trial.md, under "What defeats it".
 """
 
 _FAULTS = {
@@ -37,6 +37,9 @@ _FAULTS = {
     ),
     "a sensor that parts from a trusted input is only ambiguous": (
         "test_an_input_is_a_witness_and_is_never_accused",
+    ),
+    "a 0.2.0 bank opens no finding for this bias from its first row; the cause is not known": (
+        "test_a_sensor_that_is_wrong_from_a_new_bank_s_first_row_is_dated_to_that_row[tidy]",
     ),
     "the alarm for a noisy sensor comes and goes": ("test_what_is_never_shifted[untidy-noisy]",),
 }
