@@ -5,14 +5,16 @@ import logging
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
 from numba.core import cgutils
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel import default_manager
 from numba.core.datamodel.models import TupleModel
@@ -25,6 +27,7 @@ ANY_SHAPE = "null"
 
 _OUR_IMPORT = re.compile(rb"^from ((?:estimator|pipeline)[.\w]*) import", re.MULTILINE)
 _PASSED_BY_ADDRESS: set[Any] = set()
+_LONGEST_WAIT = 300  # seconds, for a process that may have been stopped while it was compiling
 _log = logging.getLogger("truetag")
 
 # Nothing in the kernel allocates, so it needs no reference counts.
@@ -63,6 +66,9 @@ def entry_point(function: F, shapes: str = ANY_SHAPE) -> F:
         dispatcher._cache = _QuickCache(function)
     except RuntimeError:  # no folder is writable
         dispatcher._cache = _NoCache()
+    else:
+        lock = Path(dispatcher._cache.cache_path, f"{function.__qualname__}.lock")
+        dispatcher.compile = partial(_in_turn, lock, dispatcher.compile)
     return cast(F, dispatcher)
 
 
@@ -83,6 +89,16 @@ def passed_by_address(kind: F) -> F:
 def _part(function: F, forceinline: bool = False, inline: str = "never") -> F:
     options = {"forceinline": forceinline, "inline": inline, "no_cpython_wrapper": True}
     return cast(F, njit(pipeline_class=_CompactCompiler, **options, **_OPTIONS)(function))
+
+
+def _in_turn(lock_file: Path, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """Of several processes that need a loop at once, one compiles it and the others load it."""
+    from filelock import FileLock
+
+    with global_compiler_lock, ExitStack() as held:  # in this order, or two threads could deadlock
+        with suppress(OSError, NotImplementedError):  # a timeout, or a file system with no locks
+            held.enter_context(FileLock(lock_file, timeout=_LONGEST_WAIT))
+        return load_or_compile(signature)
 
 
 def _sources(module: str) -> list[bytes]:

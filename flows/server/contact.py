@@ -46,7 +46,8 @@ class Contact:
 
         A sound server refuses about one write in twenty, because its database is busy.
         """
-        while not self._is_closed and self._silence < _INSIST_SECONDS:
+        deadline = time.monotonic() + _INSIST_SECONDS
+        while not self._is_closed and time.monotonic() < deadline:
             with self.asking():
                 ask()
             if self._silent_since is None:

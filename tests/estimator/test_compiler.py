@@ -1,4 +1,7 @@
 import logging
+import os
+import subprocess
+import sys
 from collections import namedtuple
 
 import numpy as np
@@ -20,6 +23,23 @@ def test_having_no_folder_for_compiled_code_is_said_with_the_remedy(monkeypatch,
     compiler._announce.cache_clear()
     assert compiler.entry_point(total)(np.ones(2)) == 2
     assert "NUMBA_CACHE_DIR" in caplog.text
+
+
+def test_of_processes_that_need_a_loop_at_once_only_one_compiles_it(tmp_path):
+    (tmp_path / "doubling.py").write_text(
+        "from estimator.kernel.compiler import entry_point\n"
+        "double = entry_point(lambda x: 2 * x)\n"
+    )
+    program = "from doubling import double; print(double(4), len(double.stats.cache_misses))"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+    both = [
+        subprocess.Popen([sys.executable, "-c", program], env=env, stdout=subprocess.PIPE)
+        for _ in range(2)
+    ]
+    assert sorted(process.communicate()[0].split() for process in both) == [
+        [b"8", b"0"],
+        [b"8", b"1"],
+    ]
 
 
 def test_a_loop_is_compiled_again_when_any_of_its_parts_changes():
