@@ -138,7 +138,7 @@ def _entries(draft: _Draft, lesson: Lesson) -> list[Entry]:
 
 def _without_memory(entries: list[Entry], draft: _Draft) -> list[Entry]:
     """For lies that are told at many moments, in many sensors at once."""
-    judge = replace(entries[0], constants=entries[0].constants._replace(crowded=1e30))
+    judge = replace(entries[0], constants=entries[0].constants._replace(crowded=1e30, caution=1.0))
     kinds = zip(SAMPLE_DETECTORS, entries[2:], draft.blank[2:], strict=True)
     return [judge, entries[1], *(entry if kind.names_a_bias else off for kind, entry, off in kinds)]
 

@@ -1,152 +1,95 @@
-"""Whether an error is this sensor's own, and whom to accuse first.
+"""Whose error it is: the few sensors whose offsets best explain the errors of all groups near it.
 
-An error against one group of witnesses may be the sensor's or theirs. So each other group votes,
-and so does the sensor's own past. With x the error and e the voter's, the vote is the log
-likelihood ratio of "it is off by x" to "it is right":
+Each group of each tag is one equation. If the sensors are off by δ, then in each band its error is
 
-    (e − x / 2) · x / spread²
+    e = δ[tag] − Σ weight[member] · δ[member],    to within its spread
 
-A group that is too weak to tell abstains. One sensor is accused at a sample. It is then no
-witness, so the errors that it caused in others are gone at the next.
+The group with no members says that a tag is where it usually is. For a set of liars, least squares
+leaves a misfit Q = Σ (e / spread)², and among n suspects the set costs
+
+    (ν + n) / 2 · log(ν + Q) + the price of each liar
+
+That is Student's law, since the errors of a real plant are all large or all small together. A
+sensor's margin is the cost of the best set without it, less that of the best set with it. This is
+the paper's search for the few liars, on fitted relations and by greedy selection.
 """
 
+import math
+
 from estimator.arrays import Struct, Structs
-from estimator.detectors.testimony import OWN
-from estimator.judge.court import Charge
+from estimator.judge.equations import write_equations
 from estimator.kernel.compiler import plain
-from estimator.witnesses.prediction import hear_all
-from estimator.witnesses.relations import ALONE, FAST, LEVEL, SEATS, STEP, Role
+from estimator.witnesses.relations import BANDS, FAST, LEVEL, NOBODY, SLOW
+
+_NO_EFFECT = 1e-4  # keeps a suspect that no equation can tell from the others out of 0 / 0
 
 
 @plain
-def weigh_evidence(court: Struct, tags: Structs, episodes: Structs) -> None:
-    """Apply each sensor's allowances to its evidence, and set the bar for each test.
-
-    Only so many sensors lie at once, so the next strongest evidence is the process's doing.
-    """
-    for test in range(court.test_count):
-        for place in range(court.liars + 1):
-            court.crowd[test, place] = 0.0
-    for i in range(len(episodes)):
-        tag, episode = tags[i], episodes[i]
-        episode.strongest = 0.0
-        for test in range(court.test_count if tag.tested else 0):
-            if tag.evidence[test] > court.negligible:
-                habit = 1 + episode.habit * court.tests[test].habituates
-                tag.evidence[test] /= episode.allowance[test] * habit
-                _join_crowd(court, tag, test)
-            episode.strongest = max(episode.strongest, tag.evidence[test])
-    for test in range(court.test_count):
-        lowered = court.bar[test] * (1 - 1 / court.crowd_span)
-        court.bar[test] = max(lowered, court.crowd[test, court.liars] / court.crowded, 1.0)
-
-
-@plain
-def _join_crowd(court: Struct, tag: Struct, test: int) -> None:
-    band = court.tests[test].band
-    if band == OWN or not tag.testifies:
-        return
-    # A sensor that is off only because its witness moved says nothing of the process.
-    evidence = tag.evidence[test] * min(tag.moves[band] / tag.testimony[test].error, 1.0)
-    for place in range(court.liars + 1):
-        if evidence > court.crowd[test, place]:
-            court.crowd[test, place], evidence = evidence, court.crowd[test, place]
+def margin_of(court: Struct, now: Struct, tags: Structs, i: int, band: int) -> tuple:
+    """A log likelihood ratio for an error in this band, and the witness that is likeliest to be
+    the culprit instead. It is 0 at most if no few liars explain the errors."""
+    # The level always has a say, since a witness that lies slowly shows nowhere else.
+    for b in range(BANDS):
+        court.weight[b] = b == LEVEL
+    court.weight[band] += court.band_weight / 2
+    court.weight[FAST if band == SLOW else band] += court.band_weight / 2
+    witnesses, equations = write_equations(court, now, tags, i)
+    without, rival = _cheapest(court, NOBODY), NOBODY
+    for first in range(1, witnesses):
+        cost = _cheapest(court, first)
+        if cost < without:
+            without, rival = cost, court.suspects[first]
+    margin = without - _cheapest(court, 0)
+    before, left = court.sums[band, court.summoned, court.summoned], court.say[band, court.summoned]
+    allowed = max(court.ordinary * equations, court.left_over * before)
+    is_explained = left < allowed / (court.upset_doubt if court.upset else 1)
+    return margin if is_explained else min(margin, 0.0), rival
 
 
 @plain
-def poll(court: Struct, tag: Struct, group: int, band: int, error: float) -> tuple:
-    """How many other groups agree with an error, how many deny it, and the sensor's own vote."""
-    agreeing, denying, own = 0, 0, 0.0
-    for voter in range(tag.lead, ALONE + 1):
-        if voter == group or not tag.heard[voter]:
-            continue
-        spread = tag.spread[voter, band] * tag.widening[voter, band]
-        vote = (
-            (tag.errors[voter, band] - error / 2) * error / (spread**2 + (tag.tolerance / 4) ** 2)
-        )
-        if voter == ALONE:
-            own = vote
-        else:
-            # A weak group agrees with any move of the sensor, so it would count that move twice.
-            knows = tag.spread[voter, band] < court.knowing * tag.usual_move[band]
-            agreeing += knows and vote > court.agreement
-            denying += vote < -court.vote
-    return agreeing, denying, own
+def _cheapest(court: Struct, first: int) -> float:
+    """The cost of the best set that starts with this suspect. No other set has suspect 0."""
+    n = court.summoned
+    for band in range(BANDS):
+        for a in range(n + 1):
+            court.pull[band, a], court.say[band, a] = court.sums[band, n, a], court.sums[band, a, a]
+    best, chosen, cost = math.inf, first, _cost(court, first)
+    if first == NOBODY:
+        return cost
+    for count in range(max(min(court.liars, n // 2), 1)):  # never a majority, as in the paper
+        best = min(best, cost + (count + 1) * court.liar_price)
+        _eliminate(court, chosen, count)
+        cost = math.inf
+        for other in range(1, n):
+            with_other = _cost(court, other)
+            if with_other < cost:
+                chosen, cost = other, with_other
+    return best
 
 
 @plain
-def charge_of(
-    court: Struct, tag: Struct, group: int, band: int, error: float, abrupt: bool
-) -> tuple:
-    """The Charge that an error bears, and how well, to choose among several sensors."""
-    agreeing, denying, own = poll(court, tag, group, band, error)
-    is_lead, weight = group == tag.lead, min(max(own, -10.0), 10.0) + 10 * abrupt
-    moved = group == ALONE or (own > court.vote and is_rare(court, tag, band))
-    if denying:  # accomplices may deny it, but must not outnumber the others
-        named = agreeing + moved >= max(denying, 2) and (abrupt or own > court.vote)
-    else:
-        is_step = abrupt and band != STEP
-        named = moved or is_step or agreeing >= (1 if own > -court.unmoved else 2)
-    if named:
-        return Charge.ACCUSED.value, 100.0 + agreeing - denying + weight
-    if is_lead and denying == 0:
-        return Charge.DISPUTED.value, 50.0 + weight
-    return Charge.NONE.value, 0.0
+def _cost(court: Struct, suspect: int) -> float:
+    """Of the liars so far and this one, but for their price."""
+    n, cost = court.summoned, 0.0
+    for band in range(BANDS):
+        if court.weight[band]:
+            misfit = court.say[band, n]
+            if suspect != NOBODY:
+                misfit -= court.pull[band, suspect] ** 2 / (court.say[band, suspect] + _NO_EFFECT)
+            cost += court.weight[band] * math.log(court.freedom + max(misfit, 0.0))
+    return (court.freedom + n) / 2 * cost
 
 
 @plain
-def is_rare(court: Struct, tag: Struct, band: int) -> bool:
-    """Whether the reading has moved as it hardly ever does, whatever its witnesses say."""
-    return abs(tag.errors[ALONE, band]) > court.rare * tag.spread[ALONE, band]
-
-
-@plain
-def is_framed(court: Struct, now: Struct, tags: Structs, i: int, test: int) -> bool:
-    """Whether the errors of its witnesses, too small to accuse them for, explain the sensor's."""
-    tag, band = tags[i], court.tests[test].band
-    said, caused = tag.testimony[test], 0.0
-    new, own = tag.errors[said.group, FAST] / said.error, tag.moves[FAST] / said.error
-    if not court.tests[test].abrupt and new > court.jumped and own < court.jumped * new:
-        return True  # its witnesses have just jumped, and their own tests need a few samples
-    for seat in range(SEATS):
-        j = tag.members[said.group, seat]
-        if now.inputs <= j < len(tags) - 1:
-            hear_all(now, tags, tags[j])
-            error = _error_without(court, tags[j], i, band)
-            caused -= tag.weights[said.group, seat, band, band] * error
-    return caused / said.error > court.framing
-
-
-@plain
-def _error_without(court: Struct, witness: Struct, i: int, band: int) -> float:
-    """Its first clear error against a group that does not have tag i, if the others bear it out."""
-    for group in range(witness.lead, ALONE):
-        error = witness.errors[group, band]
-        is_clear = witness.heard[group] and abs(error) > court.clear * witness.spread[group, band]
-        for seat in range(SEATS):
-            is_clear = is_clear and witness.members[group, seat] != i
-        if is_clear:
-            _, denying, own = poll(court, witness, group, band, error)
-            if own > court.vote or (denying == 0 and own > -court.vote):
-                return error
-    return 0.0
-
-
-@plain
-def is_return(court: Struct, now: Struct, tag: Struct, episode: Struct, test: int) -> bool:
-    """Whether the move is the end of a lie: it undoes a known error, comes back from far outside
-    the clean range, or lands on the anchor."""
-    said = tag.testimony[test]
-    if court.tests[test].band == LEVEL:
-        return False
-    known = episode.offset if episode.shift else episode.undo * (now.index < episode.undo_index)
-    if known and court.gone < -said.error / known < 1 / court.gone:
-        return True
-    lowest, highest, level = tag.extremes[0], tag.extremes[1], tag.moves[LEVEL]
-    before, far = level - said.error, abs(said.error) / 2
-    was_outside = tag.role != Role.ANGLE and not lowest - far < before < highest + far
-    if was_outside and lowest <= level <= highest:
-        return True
-    can_tell = abs(said.error) > court.home_spreads * tag.spread[said.group, LEVEL]
-    is_home = abs(tag.errors[said.group, LEVEL]) < court.home * abs(said.error)
-    return said.group != ALONE and can_tell and is_home
+def _eliminate(court: Struct, suspect: int, step: int) -> None:
+    """One step of Cholesky's factorisation: what is left once this suspect's offset is free."""
+    for band in range(BANDS):
+        pivot = math.sqrt(max(court.say[band, suspect], 0.0) + _NO_EFFECT)
+        explained = court.pull[band, suspect] / pivot
+        for a in range(court.summoned + 1):
+            shared = court.sums[band, suspect, a]
+            for before in range(step):
+                shared -= court.factor[band, before, suspect] * court.factor[band, before, a]
+            court.factor[band, step, a] = shared / pivot
+            court.pull[band, a] -= explained * shared / pivot
+            court.say[band, a] -= (shared / pivot) ** 2

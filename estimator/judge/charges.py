@@ -1,58 +1,64 @@
-"""Each sensor's turn at one sample: what stands against it goes on, and a new charge is heard."""
+"""Each sensor's turn at one sample: what stands against it goes on, and a new charge is heard.
+
+One sensor is accused on its witnesses' word at a sample. It is then no witness, so the errors that
+it caused in others are gone at the next.
+"""
 
 from estimator.arrays import Struct, Structs
 from estimator.detectors.testimony import OWN
-from estimator.judge.blame import charge_of, is_framed, is_return
-from estimator.judge.court import Charge
-from estimator.judge.episodes import follow, open_episode, review_absentee
-from estimator.judge.shifts import come_home, follow_shift, has_stepped_back
+from estimator.judge.blame import margin_of
+from estimator.judge.episodes import duration, follow, open_episode, review_absentee
+from estimator.judge.evidence import forget_peaks
+from estimator.judge.shifts import come_home, follow_shift, has_stepped_back, is_return
 from estimator.kernel.compiler import plain
 from estimator.witnesses.prediction import hear_all, lead_error
-from estimator.witnesses.relations import ALONE, LEVEL, NOBODY
+from estimator.witnesses.relations import LEVEL, NOBODY, SLOW
 
 
 @plain
 def weigh_sensors(
     court: Struct, now: Struct, tags: Structs, episodes: Structs, may_accuse: bool
 ) -> None:
-    best, best_charge, culprit, best_test = 0.0, 0, NOBODY, 0
+    best, culprit, best_test = 0.0, NOBODY, 0
     for i in range(len(episodes)):
         tag, episode = tags[i], episodes[i]
-        is_open_to_charges = _carry_on(court, now, tags, episodes, i) and may_accuse
+        is_open_to_charges = _carry_on(court, now, tags, tag, episode) and may_accuse
         for test in range(court.test_count if is_open_to_charges and episode.strongest > 1 else 0):
+            about = court.tests[test]
             if not _is_news(court, tag, episode, test):
                 continue
-            if court.tests[test].band == OWN:
-                open_episode(court, now, tag, episode, test, Charge.ACCUSED.value)
+            if about.band == OWN:
+                _accuse(court, now, tags, episodes, i, test)
                 break
             hear_all(now, tags, tag)
-            said, about = tag.testimony[test], court.tests[test]
-            charge, weight = charge_of(court, tag, said.group, about.band, said.error, about.abrupt)
-            if charge and is_framed(court, now, tags, i, test):
-                continue
-            if charge and is_return(court, now, tag, episode, test):
+            if is_return(court, now, tag, episode, test):
                 come_home(court, now, tag, episode)
+                forget_peaks(court, tags, episodes, i)
                 break
-            if weight > best:
-                best, best_charge, culprit, best_test = weight, charge, i, test
-    if culprit != NOBODY and not episodes[culprit].charge:
-        open_episode(court, now, tags[culprit], episodes[culprit], best_test, best_charge)
+            margin, rival = margin_of(court, now, tags, i, about.band)
+            proof = margin - _decisive(court, about) / max(tag.evidence[test] / court.glaring, 1)
+            if proof > best:
+                best, culprit, best_test = proof, i, test
+            elif proof <= 0 and margin > -court.cleared:
+                _dispute(court, episode, about, tag.evidence[test], rival)
+    if culprit != NOBODY and not episodes[culprit].accused:
+        _accuse(court, now, tags, episodes, culprit, best_test)
 
 
 @plain
-def _carry_on(court: Struct, now: Struct, tags: Structs, episodes: Structs, i: int) -> bool:
+def _carry_on(court: Struct, now: Struct, tags: Structs, tag: Struct, episode: Struct) -> bool:
     """Follow what already stands against a sensor. Returns whether it may be charged anew."""
-    tag, episode = tags[i], episodes[i]
-    if episode.charge and tag.present and tag.away >= court.absence:
+    episode.dispute_left = max(episode.dispute_left - 1, 0)
+    if episode.accused and tag.present and tag.away >= court.absence:
         review_absentee(court, now, tag, episode)
     if not tag.tested or episode.adopting:
         return False
-    episode.habit *= 1 - (episode.shift == 0) / court.habit_span
-    if episode.charge:
+    if episode.disputed:
+        has_gone = abs(tag.baseline[tag.lead]) < tag.tolerance and not episode.dispute_left
+        episode.disputed = 0 if has_gone else episode.disputed + (episode.dispute_left > 0)
+    if episode.accused:
         hear_all(now, tags, tag)
         follow(court, now, tag, episode)
-        if episode.charge == Charge.DISPUTED:
-            _excuse_rival(court, now, tag, episode, episodes)
         return False
     if episode.shift and has_stepped_back(court, tag, episode.offset, lead_error(tag, LEVEL)):
         come_home(court, now, tag, episode)
@@ -72,12 +78,31 @@ def _is_news(court: Struct, tag: Struct, episode: Struct, test: int) -> bool:
 
 
 @plain
-def _excuse_rival(
-    court: Struct, now: Struct, tag: Struct, episode: Struct, episodes: Structs
+def _decisive(court: Struct, test: Struct) -> float:
+    if test.band != SLOW:
+        return court.decisive_alone
+    return court.decisive_step if test.abrupt else court.decisive
+
+
+@plain
+def _dispute(court: Struct, episode: Struct, test: Struct, evidence: float, rival: int) -> None:
+    """An alarm that names nobody. One about the level could last for ever, so it is announced
+    once, for as long as an accusation would be. The charge is still heard after that."""
+    if test.band == LEVEL:
+        is_alarm = episode.disputed < duration(court, evidence)
+        episode.disputed = max(episode.disputed, 1)
+    else:
+        is_alarm = evidence > court.contested
+    if is_alarm:
+        episode.dispute_left, episode.rival = court.dispute_hold, rival
+
+
+@plain
+def _accuse(
+    court: Struct, now: Struct, tags: Structs, episodes: Structs, i: int, test: int
 ) -> None:
-    """If it is the witness that lies, its way back is no new lie either."""
-    group = min(episode.group, ALONE)
-    rival, gain = tag.members[group, 0], tag.weights[group, 0, LEVEL, LEVEL]
-    if 0 <= rival < len(episodes) and gain:
-        episodes[rival].undo = -episode.size / gain
-        episodes[rival].undo_index = now.index + court.undoing
+    open_episode(court, now, tags[i], episodes[i], test)
+    forget_peaks(court, tags, episodes, i)
+    for j in range(len(episodes)):
+        if j == i or episodes[j].rival == i:
+            episodes[j].dispute_left = 0

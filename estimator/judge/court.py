@@ -1,7 +1,6 @@
 """The judge's constants, and all that it remembers. Errors are in deviations, times in samples."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,27 +10,45 @@ from estimator.bank import Calibration
 from estimator.errors import InputError
 from estimator.model.plant import Plant
 from estimator.records import joined
+from estimator.witnesses.relations import BANDS, SEATS
 from estimator.witnesses.scene import MOST_TESTS
 
 MOST_LIARS = 15
+MOST_SUSPECTS = 32  # for one error. Those further off say little about it, and cost time.
 
 
 class JudgeRule(NamedTuple):
     """ "Tuned" marks a value that was chosen on measured logs: see docs/detectors.md."""
 
-    # Blame
+    # Evidence
     liars: int = 3  # that may lie at once. If more sensors are off, it is the process.
     crowded: float = 0.4  # evidence against one sensor more than that, which raises the bar; tuned
     crowd_span: float = 16.0  # samples in which the bar comes down again
     negligible: float = 0.1  # evidence that is left as it is, to save time
-    vote: float = 1.0  # log likelihood ratio at which a group denies an error, or a past admits it
-    agreement: float = 2.0  # at which a group agrees: it is asked at every sample until it does
-    unmoved: float = 2.0  # at which a reading that stayed put outweighs one group's word
-    jumped: float = 0.3  # share of an error that is new, and not the reading's own, to excuse it
-    knowing: float = 0.7  # of the tag's usual move: the largest spread of a group that can agree
-    rare: float = 3.0  # spreads of a tag's own past, beyond which its move speaks for itself
-    clear: float = 2.0  # spreads, from which a witness's own error counts
-    framing: float = 0.5  # of an error, which its witnesses' own errors must explain to excuse it
+    caution: float = 1.5  # raises the others' limits while a finding is open; tuned
+    near_miss_margin: float = 2.0  # a limit is this far above the run's own peaks too; tuned
+    near_miss_span: int = 128  # samples; the parting tests have had their say on a lie by then
+    habituation: float = 1.3  # raises a sensor's limits after an alarm that faded by itself; tuned
+    most_habit: float = 2.0  # a stronger alarm raises them to its own evidence, up to this
+    habit_span: float = 4000.0  # samples in which that, and a near miss, wear off
+
+    # Blame. Margins and prices are log likelihood ratios.
+    freedom: float = 4.0  # ν: the usual choice for errors with heavy tails
+    liar_price: float = 2.0  # so one liar is about seven times as likely as two
+    band_weight: float = 0.5  # of the band in which an error was found, beside the level; tuned
+    own_weight: float = 2.0  # of a tag's own past, whose spread allows for its rarest moves; tuned
+    move_doubt: float = 0.05  # no relation predicts a move better than this, once a run is old
+    level_doubt: float = 0.15  # nor a level
+    ordinary: float = 4.0  # the misfit of a group that is off by two spreads
+    left_over: float = 0.1  # of a larger misfit, which the liars may leave unexplained
+    upset_doubt: float = 8.0  # divides both in an upset, where a few liars may fit by chance
+    decisive: float = 8.0  # the margin that names a sensor; tuned
+    decisive_step: float = 4.0  # if it has just stepped, which the equations no longer show; tuned
+    decisive_alone: float = 14.0  # if one sample, or the level, is all there is to go by; tuned
+    glaring: float = 3.0  # evidence beyond which those margins shrink in proportion; tuned
+    cleared: float = 1.0  # by which others must be likelier, for it to be no suspect at all
+    contested: float = 1.5  # evidence from which a move that names nobody is an alarm; tuned
+    dispute_hold: int = 12  # samples for which that alarm outlasts its evidence
     home: float = 0.35  # of a move, within which it must end from its anchor to be a return; tuned
     home_spreads: float = 2.5  # the least move that the anchor can tell to be a return
     undoing: int = 300  # samples after a release in which the opposite move ends the same lie
@@ -41,15 +58,12 @@ class JudgeRule(NamedTuple):
     leap: float = 5.0  # times its usual one-step error, for a step back to be one
     patience: float = 4.0  # quiet samples that release, and as many again for every 16 of age
     most_patience: float = 24.0
-    overruled: int = 6  # samples in which other witnesses deny the error, to clear the sensor
+    astray: float = 1.5  # spreads from its anchor, beyond which a slow mean has learnt a lie
     absence: int = 10  # missing readings after which an accusation is no longer an alarm
     holding: float = 0.5  # of its limit, above which a test that needs no witness holds
     least_alarm: float = 40.0  # samples for a marginal error; evidence² times that for others
     onset: int = 12  # samples in which every test has had its say on a new error
     blatant: float = 1.3  # times its limit, from which a stuck or noisy sensor is never let go
-    habituation: float = 1.3  # raises a sensor's limits after an alarm that faded by itself; tuned
-    most_habit: float = 2.0  # a stronger alarm raises them to its own evidence, up to this
-    habit_span: float = 4000.0  # samples in which that wears off
     regrowth: float = 2.0  # times its size, at which a shifted offset is an alarm again
     shift_span: float = 128.0  # samples over which a shifted offset is averaged
     settling: float = 32.0  # and an accepted sensor's level
@@ -75,12 +89,6 @@ class Promises(Calibration):
             raise InputError("what the judge has learnt is not for this plant")
 
 
-class Charge(IntEnum):
-    NONE = 0
-    DISPUTED = 1  # it or its best witnesses are wrong
-    ACCUSED = 2
-
-
 TEST = np.dtype([
     ("sign", "i8"), ("kind", "i8"), ("band", "i8"), ("abrupt", "i8"), ("habituates", "i8"),
 ])  # fmt: skip
@@ -96,8 +104,8 @@ PLANT = np.dtype([
 ])  # fmt: skip
 
 EPISODE = np.dtype([
-    ("charge", "<i8"),
-    ("test", "<i8"), ("group", "<i8"), ("since", "<i8"), ("source", "<i8"),  # as testified
+    ("accused", "<i8"),
+    ("test", "<i8"), ("since", "<i8"), ("source", "<i8"),  # as testified
     ("age", "<i8"), ("level", "<f8"),  # its last reading
     ("strength", "<f8"),  # the strongest evidence
     ("first", "<f8"), ("lately", "<f8"), ("size", "<f8"),  # its error: first, recent and largest
@@ -105,16 +113,33 @@ EPISODE = np.dtype([
     ("stake", "<f8"),  # how far from rest it should have been when it had that size
     ("total", "<f8"), ("squares", "<f8"), ("count", "<i8"),  # of its errors
     ("quiet", "<f8"),  # samples that speak for its release,
-    ("denied", "<i8"), ("borne_out", "<i8"),  # for another culprit, and for this one
+    ("lull", "<i8"),  # and since a sign that needs no witness last held
+    # An error that may be another's: samples for which it is an alarm, and its level has been one.
+    ("dispute_left", "<i8"), ("disputed", "<i8"), ("rival", "<i8"),
     # After its release:
     ("undo", "<f8"), ("undo_index", "<i8"),  # the error that may yet be taken back, and until when
     ("shift", "<f8"), ("offset", "<f8"),  # an error that is no longer an alarm: then, and lately
-    ("habit", "<f8"),  # 0 or more: the share by which its limits are raised
+    ("habit", "<f8", MOST_TESTS),  # 1 or more: raises its limits after near misses and faded alarms
+    ("peak", "<f8", MOST_TESTS), ("last_peak", "<f8", MOST_TESTS),  # in this span and the last
     ("adopting", "<i8"),  # readings since it was accepted, while its level is taken afresh
     ("allowance", "<f8", MOST_TESTS),  # as for the plant
     # Of the open window:
-    ("readings", "<i8"), ("window_evidence", "<f8"), ("window_charge", "<i8"),  # the highest
+    ("readings", "<i8"), ("window_evidence", "<f8"),
+    ("window_accused", "<i8"), ("window_disputed", "<i8"),
     ("reported", "<f8"), ("expected", "<f8"), ("error_squares", "<f8"),  # sums, in the tag's units
+])  # fmt: skip
+
+
+_SIZE = MOST_SUSPECTS + 1  # the last is the error
+
+SCRATCH = np.dtype([
+    ("crowd", "f8", (MOST_TESTS, MOST_LIARS + 1)),  # the strongest evidence of each test
+    # The hearing of one error: see `equations.py` and `blame.py`.
+    ("suspects", "i8", MOST_SUSPECTS), ("summoned", "i8"), ("weight", "f8", BANDS),
+    ("places", "i8", SEATS + 2), ("terms", "f8", SEATS + 2),  # of one equation
+    ("sums", "f8", (BANDS, _SIZE, _SIZE)), ("factor", "f8", (BANDS, MOST_LIARS, _SIZE)),
+    ("pull", "f8", (BANDS, _SIZE)), ("say", "f8", (BANDS, _SIZE)),  # last row and diagonal, as left
+    ("tests", TEST, MOST_TESTS),
 ])  # fmt: skip
 
 
@@ -127,7 +152,8 @@ class Record(NamedTuple):
 
 def blank_record(tags: int) -> Record:
     record = Record(np.zeros(1, PLANT), np.zeros(tags, EPISODE))
-    record.plant["bar"] = record.plant["allowance"] = record.episodes["allowance"] = 1
+    record.plant["bar"] = record.plant["allowance"] = 1
+    record.episodes["allowance"] = record.episodes["habit"] = 1
     return record
 
 
@@ -135,9 +161,8 @@ def court_of(
     rule: JudgeRule, shift_after: int, tests: Structs, record: Record
 ) -> tuple[Structs, Structs]:
     """`court`, one record with the rule, the tests and PLANT; and the `episodes`."""
-    room = np.dtype([("crowd", "f8", (MOST_TESTS, MOST_LIARS + 1)), ("tests", TEST, MOST_TESTS)])
     court = joined(
-        record.plant, room, **rule._asdict(), shift_after=shift_after, test_count=len(tests)
+        record.plant, SCRATCH, **rule._asdict(), shift_after=shift_after, test_count=len(tests)
     )
     court["tests"][0, : len(tests)] = tests
     return court, joined(record.episodes, np.dtype([("strongest", "f8")]))  # evidence, at a sample

@@ -139,10 +139,12 @@ class Hearing:
         group = (is_denied & (np.abs(errors[:, 1]) < np.abs(errors[:, 0])))[:, None].astype(int)
         scale = np.where(exists[:, 0], relations.scale, np.nan)
         error, usual = (np.take_along_axis(x, group, 1)[:, 0] * scale for x in (errors, usual))
-        allowance = states[Judge.name].episodes["allowance"][
-            :, np.flatnonzero(self.tests["band"] == LEVEL)
-        ]
-        return Drift(error[sensors], usual[sensors], allowance.max(axis=1, initial=1)[sensors])
+        episodes = states[Judge.name].episodes
+        is_open = (episodes["accused"] != 0) | (episodes["shift"] != 0)
+        anchors = np.flatnonzero(self.tests["band"] == LEVEL)
+        widening = episodes["allowance"][:, anchors].max(axis=1, initial=1)
+        widening[~is_open] *= self.rule.caution if is_open.any() else 1
+        return Drift(error[sensors], usual[sensors], widening[sensors])
 
     def _as_read(self, trace: Reconstruction) -> Reconstruction:
         """Angles come back onto their dial. Only a counter's increase is known, not its total."""

@@ -8,8 +8,8 @@ from numba import literal_unroll
 from estimator.arrays import Floats, Ints, Structs
 from estimator.detectors.interface import Assessment
 from estimator.detectors.testimony import EXAMINERS, examine
-from estimator.judge.blame import weigh_evidence
 from estimator.judge.charges import weigh_sensors
+from estimator.judge.evidence import weigh_evidence
 from estimator.judge.plant import weigh_plant
 from estimator.judge.windows import add_to_window, close_window, expected_reading, expected_spread
 from estimator.kernel.compiler import entry_point, version_of
@@ -45,7 +45,7 @@ def _run(
         predict(now, tags)
         for kit in literal_unroll(kits):
             examine(kit, now, tags, row)
-        weigh_evidence(court, tags, episodes)
+        weigh_evidence(court, now, tags, episodes)
         weigh_sensors(court, now, tags, episodes, weigh_plant(court, now, tags, episodes))
         for i in range(now.inputs, len(episodes)):
             add_to_window(court, tags[i], episodes[i], values[i, row])

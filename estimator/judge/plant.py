@@ -1,13 +1,18 @@
 """Alarms that blame nobody, and taking what an operator has accepted as normal."""
 
 from estimator.arrays import Flags, Struct, Structs
-from estimator.judge.court import Charge, JudgeRule, Record, blank_record
+from estimator.judge.court import JudgeRule, Record, blank_record
 from estimator.kernel.compiler import plain
 from estimator.samples import Kind
 from estimator.witnesses.memory import start_afresh
 from estimator.witnesses.prediction import lead_error
 from estimator.witnesses.relations import LEVEL
 from estimator.witnesses.scene import Memory, Trust
+
+_FORGIVEN = (
+    *("accused", "window_accused", "shift", "undo", "peak", "last_peak"),
+    *("dispute_left", "disputed", "window_disputed"),
+)
 
 
 @plain
@@ -49,10 +54,11 @@ def accept(rule: JudgeRule, record: Record, memory: Memory, tags: Flags, *, whol
     """These sensors take their level afresh. Of the whole plant, only those that were at fault
     do, and the limits then rise to whatever it does next."""
     plant, episodes = record
-    at_fault = (episodes["charge"] != Charge.NONE) | (episodes["shift"] != 0)
+    at_fault = (episodes["accused"] != 0) | (episodes["shift"] != 0)
     afresh = tags & at_fault if whole else tags
-    for name in ("charge", "window_charge", "shift", "undo", "habit"):
+    for name in _FORGIVEN:
         episodes[name][tags] = 0
+    episodes["habit"][tags] = 1
     episodes["adopting"][afresh], memory.tags["trust"][:-1][afresh] = 1, Trust.WATCHED
     if whole:
         plant[:] = blank_record(0).plant

@@ -4,7 +4,7 @@ from estimator.arrays import Struct
 from estimator.kernel.compiler import plain
 from estimator.witnesses.memory import start_afresh
 from estimator.witnesses.prediction import lead_error
-from estimator.witnesses.relations import LEVEL, STEP
+from estimator.witnesses.relations import ALONE, LEVEL, STEP, Role
 from estimator.witnesses.scene import Trust
 
 
@@ -29,7 +29,9 @@ def follow_shift(court: Struct, tag: Struct, episode: Struct) -> None:
 def has_stepped_back(court: Struct, tag: Struct, size: float, error: float) -> bool:
     """Whether the reading has just taken back most of an error of this size, and left `error`."""
     step_back = min(-lead_error(tag, STEP) / size, -tag.change / size)
-    return error / size < court.gone and step_back > 0.5 and abs(size) > court.leap * tag.unrest
+    return (
+        abs(error / size) < court.gone and step_back > 0.5 and abs(size) > court.leap * tag.unrest
+    )
 
 
 @plain
@@ -46,3 +48,31 @@ def come_home(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
 def stake(tag: Struct, error: float) -> float:
     """How far from rest the sensor should be. A wrong gain shows in proportion to that."""
     return max(abs(tag.moves[LEVEL] - error - tag.rest), tag.tolerance)
+
+
+@plain
+def is_off_anchor(court: Struct, tag: Struct, error: float) -> bool:
+    """Whether its level bears an error out, against the clean log and against recent samples."""
+    of_level = lead_error(tag, LEVEL)
+    is_clear = abs(of_level) > court.home_spreads * tag.spread[tag.lead, LEVEL]
+    return is_clear and min(of_level / error, (of_level - tag.baseline[tag.lead]) / error) > 0.5
+
+
+@plain
+def is_return(court: Struct, now: Struct, tag: Struct, episode: Struct, test: int) -> bool:
+    """Whether the move is the end of a lie: it undoes a known error, comes back from far outside
+    the clean range, or lands on the anchor."""
+    said = tag.testimony[test]
+    if court.tests[test].band == LEVEL or is_off_anchor(court, tag, said.error):
+        return False
+    known = episode.offset if episode.shift else episode.undo * (now.index < episode.undo_index)
+    if known and court.gone < -said.error / known < 1 / court.gone:
+        return True
+    lowest, highest, level = tag.extremes[0], tag.extremes[1], tag.moves[LEVEL]
+    before, far = level - said.error, abs(said.error) / 2
+    was_outside = tag.role != Role.ANGLE and not lowest - far < before < highest + far
+    if was_outside and lowest <= level <= highest:
+        return True
+    can_tell = abs(said.error) > court.home_spreads * tag.spread[said.group, LEVEL]
+    is_home = abs(tag.errors[said.group, LEVEL]) < court.home * abs(said.error)
+    return said.group != ALONE and can_tell and is_home

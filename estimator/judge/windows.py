@@ -5,13 +5,12 @@ import math
 from estimator.arrays import Struct, Structs
 from estimator.detectors.interface import Assessment
 from estimator.detectors.testimony import OWN
-from estimator.judge.court import Charge
 from estimator.kernel.compiler import plain
 from estimator.limits import HUGE
 from estimator.samples import Basis, Kind, Status
 from estimator.windows import NEVER
 from estimator.witnesses.prediction import excursion
-from estimator.witnesses.relations import LEVEL, SLOW, TURN, Role
+from estimator.witnesses.relations import LEVEL, NOBODY, SLOW, TURN, Role
 from estimator.witnesses.scene import Trust
 
 _GROWN = 1.25  # times its first size, at which an error that began without a step is a drift
@@ -21,7 +20,7 @@ _STEADY = 0.75  # the mean of a bias is at least this share of its root mean squ
 @plain
 def expected_reading(tag: Struct, episode: Struct) -> float:
     """In the tag's units. A shifted sensor's offset is still an error."""
-    offset = episode.offset if episode.shift and not episode.charge else 0.0
+    offset = episode.offset if episode.shift and not episode.accused else 0.0
     return tag.centre + tag.scale * (tag.level - excursion(tag) - offset)
 
 
@@ -37,7 +36,8 @@ def expected_spread(now: Struct, tag: Struct) -> float:
 @plain
 def add_to_window(court: Struct, tag: Struct, episode: Struct, reading: float) -> None:
     if tag.present or tag.away < court.absence:
-        episode.window_charge = max(episode.window_charge, episode.charge)
+        episode.window_accused |= episode.accused
+        episode.window_disputed |= episode.dispute_left > 0
     if not tag.present:
         return
     reading, expected = min(max(reading, -HUGE), HUGE), expected_reading(tag, episode)
@@ -51,7 +51,7 @@ def add_to_window(court: Struct, tag: Struct, episode: Struct, reading: float) -
     episode.reported, episode.expected = episode.reported + reading, episode.expected + expected
     episode.error_squares += (reading - expected) ** 2
     if not episode.adopting:
-        evidence = max(episode.strongest, 1.0 * (episode.charge != Charge.NONE))
+        evidence = max(episode.strongest, 1.0 * episode.accused)
         episode.window_evidence = max(episode.window_evidence, evidence)
 
 
@@ -66,23 +66,22 @@ def close_window(
         seen |= episode.readings > 0
         found.shifted[w, sensor] = episode.shift != 0
         test = court.tests[episode.test]
-        if episode.window_charge and court.upset and test.band != OWN:
+        if episode.window_accused and court.upset and test.band != OWN:
             found.candidates[w, sensor] = True  # in an upset its witnesses are no guide
-        elif episode.window_charge == Charge.ACCUSED:
+        elif episode.window_accused:
             named = found.isolated[w, sensor] = found.candidates[w, sensor] = True
             found.kind[w, sensor], found.size[w, sensor] = _kind_and_size(test, tag, episode)
             found.sign[w, sensor], found.onset[w, sensor] = test.sign, episode.since
             found.source[w, sensor] = episode.source if test.kind == Kind.REPLAY else NEVER
-        elif episode.window_charge == Charge.DISPUTED:
+        elif episode.window_disputed:
             disputed = found.candidates[w, sensor] = True
-            for rival in tag.members[episode.group]:
-                if now.inputs <= rival < len(episodes):
-                    found.candidates[w, rival - now.inputs] = True
+            if episode.rival != NOBODY:
+                found.candidates[w, episode.rival - now.inputs] = True
         if episode.readings:
             reported, expected, scatter = _means(tag, episode)
             found.reported[w, sensor], found.expected[w, sensor] = reported, expected
             found.evidence[w, sensor], found.scatter[w, sensor] = episode.window_evidence, scatter
-        episode.readings = episode.window_charge = 0
+        episode.readings = episode.window_accused = episode.window_disputed = 0
         episode.reported = episode.expected = episode.error_squares = episode.window_evidence = 0.0
     found.frozen[w] = seen and court.window_frozen
     found.status[w], found.basis[w] = (

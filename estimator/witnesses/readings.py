@@ -30,13 +30,13 @@ def take_row(now: Struct, tags: Structs, index: int, values: Floats, row: int) -
         tag.testifies = tag.present and not tag.away and tag.trust == Trust.TRUSTED
         if tag.present:
             tag.change, tag.level = _change(tag, level), level
-            present, changed = present + 1, changed + (tag.change != 0)
+            present, changed = present + (tag.role != Role.CONSTANT), changed + (tag.change != 0)
         for band in range(BANDS):
             tag.moves[band] = tag.level - tag.means[band]
         if tag.testifies:
             witnesses += 1
             _note_activity(now, tag)
-    now.moving = changed / present if present > 1 else 1.0
+    now.moving = min(2 * changed / present, 1.0) ** 2 if present > 1 else 1.0
     for band in range(BANDS):
         now.bustle[band] = (now.bustle[band] / max(witnesses, 1)) ** 2
     # Two harmonics of the time of day stand in for a tag's four moves.

@@ -43,7 +43,7 @@ NOW = np.dtype([("index", "<i8"), ("samples", "<i8")])  # on the time grid; and 
 
 FRESH_NOW = np.dtype([
     ("is_tick", "?"),
-    ("moving", "f8"),  # the share of the tags present whose reading has changed
+    ("moving", "f8"),  # 1 if half of the readings have changed. One liar adds next to nothing.
     ("bustle", "f8", BANDS),  # the plant's mean activity, squared
 ])  # fmt: skip
 

@@ -29,7 +29,7 @@ SUDDEN, LASTING = range(2)
 
 # In the order of the tests. Tuned: see docs/detectors.md.
 _MARGINS = (1.9, 1.9)  # times the clean log's record
-_FLOORS = (4.0, 2.5)  # tolerances
+_FLOORS = (2.5, 1.5)  # tolerances
 _LEAST = (4.0, 2.0)  # spreads, for a log too short to have a record
 
 

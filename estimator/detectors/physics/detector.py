@@ -24,7 +24,7 @@ from estimator.witnesses.relations import SLOW, STEP, Role
 
 # In the order of the tests. Tuned: see docs/detectors.md.
 _MARGINS = (3.0, 1.6, 2.2, 1.8, 1.0, 1.0, 4.0)  # times the clean log's record
-_FLOORS = (4.0, 3.0, 1.75, 1.0, 1.0, 1.0, 4.0)  # tolerances
+_FLOORS = (3.0, 2.0, 1.75, 1.0, 1.0, 1.0, 4.0)  # tolerances
 _LEAST_STEP = 1.5  # times the errors around it
 _LEAST_RUN = 3.0  # exposure; even a noisy reading repeats itself now and then
 _LEAST_REST = 40.0  # the same at rest, where a unit that is switched off stays for long

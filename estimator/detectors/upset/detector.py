@@ -145,7 +145,7 @@ def _is_straight(tags: Structs, own: Structs) -> bool:
     present, bent, restless = 0, False, False
     for i in range(len(own)):
         tag = tags[i]
-        if tag.tested:
+        if tag.tested and tag.role != Role.CONSTANT:
             bent |= abs(tag.change - own[i].change) > own[i].grain + 1e-9
             restless |= tag.role <= Role.ANGLE and abs(tag.level - tag.rest) > tag.tolerance
             own[i].change, present = tag.change, present + 1

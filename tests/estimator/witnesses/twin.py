@@ -55,7 +55,9 @@ class Stage:
         )
         self.change = np.where(self.present, change * (np.abs(change) > ROUNDING), self.change)
         self.level = np.where(self.present, level, self.level)
-        self.moving = np.count_nonzero(self.change[self.present]) / max(self.present.sum(), 1)
+        varying = np.count_nonzero(self.present & (self.relations.role != Role.CONSTANT))
+        changed = np.count_nonzero(self.change[self.present])
+        self.moving = min(2 * changed / varying, 1) ** 2 if varying > 1 else 1
         self.moves = self.level[:, None] - self.means
         self._note_activity()
         self._predict()

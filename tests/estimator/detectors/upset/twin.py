@@ -33,7 +33,8 @@ def misfit(rule, now, tags):
 
 
 def frozen(learnt, tags):
-    bent = np.zeros(len(tags), bool)
+    bent, tags = np.zeros(len(tags), bool), tags.copy()
+    tags["tested"] &= tags["role"] != Role.CONSTANT
     for tag, grain in zip(tags.T, learnt.grain, strict=True):
         bends = np.diff(tag["change"][tag["tested"]], prepend=0)
         bent[tag["tested"]] |= np.abs(bends) > grain + 1e-9
