@@ -15,7 +15,6 @@ from flows.cli import main
 from pipeline.files.bank_file import read_bank
 from pipeline.files.examples import example_path
 from pipeline.files.plant_file import read_plant
-from tests.known_faults import KNOWN_FAULTS
 
 # Each group goes to one worker, in this order, and then the other files one by one. So the workers
 # compile different loops at first, and Prefect's slow tests are not left for last.
@@ -44,8 +43,6 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: places.get(group_of(item), len(places)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
-        if fault := KNOWN_FAULTS.get(item.name):
-            item.add_marker(pytest.mark.xfail(reason=fault, raises=AssertionError, strict=True))
 
 
 def pytest_sessionstart():

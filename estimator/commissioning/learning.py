@@ -80,7 +80,7 @@ def learn(plant: Plant, told: Learning, chunks: Sequence[Chunk]) -> Learnt:
     entries, clean = _entries(draft, draft.lesson), draft.lesson.clean
     detectable = smallest_biases(_without_memory(entries, draft), draft.folds, clean)
     promises = Promises(len(index) // plant.window, told.shift_after, detectable)
-    entries = [Judge.entry(promises), *entries[1:]]
+    entries = [replace(entries[0], learnt=promises), *entries[1:]]
 
     names, relations = [*plant.tags, CLOCK], draft.folds[-1]
     learning = replace(
@@ -120,8 +120,9 @@ def _draft(
         sensitivity=told.sensitivity,
         drift_limit=limits / relations.scale,
     )
+    judge = Judge.entry(Promises(0, told.shift_after, np.zeros(len(members) - inputs)))
     blank = [
-        Judge.entry(Promises(0, told.shift_after, np.zeros(len(members) - inputs))),
+        replace(judge, constants=judge.constants.for_sensitivity(told.sensitivity)),
         Witnesses.entry(relations),
         *(kind.entry(kind.rehearsing(lesson)) for kind in SAMPLE_DETECTORS),
     ]
@@ -149,9 +150,8 @@ def _faulty(draft: _Draft) -> Flags:
     usual = np.sort(lesson.peaks, axis=0)[: BLOCKS - _SET_ASIDE]
     gross = lesson._replace(peaks=usual, sensitivity=_GROSS, drift_limit=0 * lesson.drift_limit)
     entries = _without_memory(_entries(draft, gross), draft)
-    found = rehearse(
-        [draft.blank[0], *entries[1:]], [lesson.relations] * len(draft.folds), lesson.clean
-    )
+    judge = Judge.entry(draft.blank[0].learnt)  # whatever the user's sensitivity
+    found = rehearse([judge, *entries[1:]], [lesson.relations] * len(draft.folds), lesson.clean)
     index, faulty = lesson.clean.index, np.zeros(lesson.levels.shape, bool)
     for sensor in np.flatnonzero(found.isolated.any(axis=0)):
         for first, end in runs_of(found.isolated[:, sensor]):

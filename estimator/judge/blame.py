@@ -25,30 +25,36 @@ _NO_EFFECT = 1e-4  # keeps a suspect that no equation can tell from the others o
 
 
 @plain
-def margin_of(court: Struct, now: Struct, tags: Structs, i: int, band: int) -> tuple:
+def margin_of(court: Struct, now: Struct, tags: Structs, i: int, band: int, enough: float) -> tuple:
     """A log likelihood ratio for an error in this band, and the witness that is likeliest to be
-    the culprit instead. It is 0 at most if no few liars explain the errors."""
+    the culprit instead. It is 0 at most if no few liars explain the errors.
+
+    Accomplices look innocent one at a time. So a margin is only above `enough` once every pair of
+    witnesses has been tried too.
+    """
     # The level always has a say, since a witness that lies slowly shows nowhere else.
     for b in range(BANDS):
         court.weight[b] = b == LEVEL
     court.weight[band] += court.band_weight / 2
     court.weight[FAST if band == SLOW else band] += court.band_weight / 2
     witnesses, equations = write_equations(court, now, tags, i)
-    without, rival = _cheapest(court, NOBODY), NOBODY
-    for first in range(1, witnesses):
-        cost = _cheapest(court, first)
-        if cost < without:
-            without, rival = cost, court.suspects[first]
-    margin = without - _cheapest(court, 0)
-    before, left = court.sums[band, court.summoned, court.summoned], court.say[band, court.summoned]
-    allowed = max(court.ordinary * equations, court.left_over * before)
-    is_explained = left < allowed / (court.upset_doubt if court.upset else 1)
-    return margin if is_explained else min(margin, 0.0), rival
+    n, with_it = court.summoned, _cheapest(court, 0, NOBODY)
+    allowed = max(court.ordinary * equations, court.left_over * court.sums[band, n, n])
+    is_explained = court.say[band, n] < allowed / (court.upset_doubt if court.upset else 1)
+    without, rival = _cheapest(court, NOBODY, NOBODY), NOBODY
+    for second in range(witnesses):  # 0 for the greedy choice
+        for first in range(second + 1, witnesses):
+            cost = _cheapest(court, first, second or NOBODY)
+            if cost < without:
+                without, rival = cost, court.suspects[first]
+        if without - with_it <= enough or not is_explained:
+            break
+    return without - with_it if is_explained else min(without - with_it, 0.0), rival
 
 
 @plain
-def _cheapest(court: Struct, first: int) -> float:
-    """The cost of the best set that starts with this suspect. No other set has suspect 0."""
+def _cheapest(court: Struct, first: int, second: int) -> float:
+    """The cost of the best set that starts with these suspects. No other set has suspect 0."""
     n = court.summoned
     for band in range(BANDS):
         for a in range(n + 1):
@@ -61,7 +67,8 @@ def _cheapest(court: Struct, first: int) -> float:
         _eliminate(court, chosen, count)
         cost = math.inf
         for other in range(1, n):
-            with_other = _cost(court, other)
+            is_barred = count == 0 and NOBODY != second != other
+            with_other = math.inf if is_barred else _cost(court, other)
             if with_other < cost:
                 chosen, cost = other, with_other
     return best

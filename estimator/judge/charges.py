@@ -7,7 +7,7 @@ it caused in others are gone at the next.
 from estimator.arrays import Struct, Structs
 from estimator.detectors.testimony import OWN
 from estimator.judge.blame import margin_of
-from estimator.judge.episodes import duration, follow, open_episode, review_absentee
+from estimator.judge.episodes import follow, open_episode, review_absentee
 from estimator.judge.evidence import forget_peaks
 from estimator.judge.shifts import come_home, follow_shift, has_stepped_back, is_return
 from estimator.kernel.compiler import plain
@@ -35,11 +35,11 @@ def weigh_sensors(
                 come_home(court, now, tag, episode)
                 forget_peaks(court, tags, episodes, i)
                 break
-            margin, rival = margin_of(court, now, tags, i, about.band)
-            proof = margin - _decisive(court, about) / max(tag.evidence[test] / court.glaring, 1)
-            if proof > best:
-                best, culprit, best_test = proof, i, test
-            elif proof <= 0 and margin > -court.cleared:
+            needed = _decisive(court, about) / max(tag.evidence[test] / court.glaring, 1)
+            margin, rival = margin_of(court, now, tags, i, about.band, needed)
+            if margin - needed > best:
+                best, culprit, best_test = margin - needed, i, test
+            elif -court.cleared < margin <= needed:
                 _dispute(court, episode, about, tag.evidence[test], rival)
     if culprit != NOBODY and not episodes[culprit].accused:
         _accuse(court, now, tags, episodes, culprit, best_test)
@@ -53,9 +53,8 @@ def _carry_on(court: Struct, now: Struct, tags: Structs, tag: Struct, episode: S
         review_absentee(court, now, tag, episode)
     if not tag.tested or episode.adopting:
         return False
-    if episode.disputed:
-        has_gone = abs(tag.baseline[tag.lead]) < tag.tolerance and not episode.dispute_left
-        episode.disputed = 0 if has_gone else episode.disputed + (episode.dispute_left > 0)
+    if not episode.dispute_left and abs(tag.baseline[tag.lead]) < tag.tolerance:
+        episode.disputed = 0.0
     if episode.accused:
         hear_all(now, tags, tag)
         follow(court, now, tag, episode)
@@ -87,14 +86,12 @@ def _decisive(court: Struct, test: Struct) -> float:
 @plain
 def _dispute(court: Struct, episode: Struct, test: Struct, evidence: float, rival: int) -> None:
     """An alarm that names nobody. One about the level could last for ever, so it is announced
-    once, for as long as an accusation would be. The charge is still heard after that."""
-    if test.band == LEVEL:
-        is_alarm = episode.disputed < duration(court, evidence)
-        episode.disputed = max(episode.disputed, 1)
-    else:
-        is_alarm = evidence > court.contested
-    if is_alarm:
-        episode.dispute_left, episode.rival = court.dispute_hold, rival
+    once, and again if it has grown. The charge is still heard after that."""
+    is_level = test.band == LEVEL
+    if evidence > court.contested * (episode.disputed if is_level else 1):
+        episode.rival = episode.rival if episode.dispute_left else rival
+        episode.dispute_left = court.dispute_hold
+        episode.disputed = evidence if is_level else episode.disputed
 
 
 @plain

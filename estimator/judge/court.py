@@ -48,7 +48,7 @@ class JudgeRule(NamedTuple):
     glaring: float = 3.0  # evidence beyond which those margins shrink in proportion; tuned
     cleared: float = 1.0  # by which others must be likelier, for it to be no suspect at all
     contested: float = 1.5  # evidence from which a move that names nobody is an alarm; tuned
-    dispute_hold: int = 12  # samples for which that alarm outlasts its evidence
+    dispute_hold: int = 24  # samples for which that alarm outlasts its evidence
     home: float = 0.35  # of a move, within which it must end from its anchor to be a return; tuned
     home_spreads: float = 2.5  # the least move that the anchor can tell to be a return
     undoing: int = 300  # samples after a release in which the opposite move ends the same lie
@@ -74,6 +74,14 @@ class JudgeRule(NamedTuple):
     upset_shifts: float = 2.0  # times as long as an offset, for which an upset is an alarm
     relearning: int = 240  # samples in which an accepted plant is only watched
     relearnt_margin: float = 4.0  # times the evidence seen then: it shows only a part of itself
+
+    def for_sensitivity(self, sensitivity: float) -> "JudgeRule":
+        """Whoever wants smaller lies found wants them named too."""
+        return self._replace(
+            decisive=self.decisive / sensitivity,
+            decisive_step=self.decisive_step / sensitivity,
+            decisive_alone=self.decisive_alone / sensitivity,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +122,8 @@ EPISODE = np.dtype([
     ("total", "<f8"), ("squares", "<f8"), ("count", "<i8"),  # of its errors
     ("quiet", "<f8"),  # samples that speak for its release,
     ("lull", "<i8"),  # and since a sign that needs no witness last held
-    # An error that may be another's: samples for which it is an alarm, and its level has been one.
-    ("dispute_left", "<i8"), ("disputed", "<i8"), ("rival", "<i8"),
+    # An error that may be another's: samples of alarm, and the evidence against its level then.
+    ("dispute_left", "<i8"), ("disputed", "<f8"), ("rival", "<i8"),
     # After its release:
     ("undo", "<f8"), ("undo_index", "<i8"),  # the error that may yet be taken back, and until when
     ("shift", "<f8"), ("offset", "<f8"),  # an error that is no longer an alarm: then, and lately

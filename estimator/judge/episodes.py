@@ -89,7 +89,7 @@ def _follow_own(court: Struct, now: Struct, tag: Struct, episode: Struct) -> Non
     episode.quiet = episode.quiet + 1 if is_marginal else max(episode.quiet - 3, 0.0)
     if episode.lull > longest_lull:
         _release(court, now, tag, episode, faded=episode.age < court.most_patience)
-    elif about.habituates and episode.quiet > duration(court, _CLEAR_EVIDENCE):
+    elif about.habituates and episode.quiet > _duration(court, _CLEAR_EVIDENCE):
         _release(court, now, tag, episode, faded=True)
 
 
@@ -123,13 +123,13 @@ def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, err
         _release(court, now, tag, episode, faded=True)
         if court.tests[episode.test].band == LEVEL:  # a level comes and goes with the load
             shift(court, tag, episode, False)
-    elif episode.age >= duration(court, episode.strength):
+    elif episode.age >= _duration(court, episode.strength):
         _release(court, now, tag, episode, faded=True)
         shift(court, tag, episode, share > 0.5)
 
 
 @plain
-def duration(court: Struct, evidence: float) -> float:
+def _duration(court: Struct, evidence: float) -> float:
     """Samples for which a steady error is an alarm: the stronger the evidence, the longer."""
     if court.shift_after == 0:
         return math.inf

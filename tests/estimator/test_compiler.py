@@ -27,8 +27,7 @@ def test_having_no_folder_for_compiled_code_is_said_with_the_remedy(monkeypatch,
 
 def test_of_processes_that_need_a_loop_at_once_only_one_compiles_it(tmp_path):
     (tmp_path / "doubling.py").write_text(
-        "from estimator.kernel.compiler import entry_point\n"
-        "double = entry_point(lambda x: 2 * x)\n"
+        "from estimator.kernel.compiler import entry_point\ndouble = entry_point(lambda x: 2 * x)\n"
     )
     program = "from doubling import double; print(double(4), len(double.stats.cache_misses))"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}

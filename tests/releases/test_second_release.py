@@ -136,8 +136,13 @@ def test_a_sensor_that_is_wrong_from_a_new_bank_s_first_row_is_dated_to_that_row
     bank["plant"]["name"] = "renamed"
     Path("bank.json").write_text(json.dumps(bank))
     second = pq.read_table("second.parquet")
-    place, wrong = second.column_names.index("TT_1"), [second["TT_1"].to_numpy() + 8]
-    pq.write_table(second.set_column(place, "TT_1", wrong), "second.parquet")
+    errors = {"TT_1": 8}
+    if "TT_4" in second.column_names:  # it lies already, and that rule calls two at once an upset
+        errors["TT_4"] = np.nan
+    for tag, error in errors.items():
+        place = second.column_names.index(tag)
+        second = second.set_column(place, tag, [second[tag].to_numpy() + error])
+    pq.write_table(second, "second.parquet")
     assert truetag(*RUN, "--new-bank").code == 0
     with duckdb.connect("plant.duckdb") as db:
         query = "SELECT epoch_us(min(started)) FROM findings WHERE tag = 'TT_1' AND detector > ''"

@@ -133,10 +133,14 @@ def test_no_bias_of_more_than_half_a_turn_is_promised():
 
 def test_sensitivity_trades_quiet_against_sharp():
     values = readings(CLEAN_ROWS, seed=1) + 0.3 * smooth(CLEAN_ROWS, 7, TAGS)
-    quiet, sharp = (learnt_from(values, sensitivity=s).report for s in (0.5, 3))
+    learnt = [learnt_from(values, sensitivity=s) for s in (0.5, 3)]
+    quiet, sharp = (each.report for each in learnt)
     sizes = [np.mean([tag.detectable for tag in report.tags]) for report in (sharp, quiet)]
     assert sizes[0] < 0.8 * sizes[1]
-    assert sharp.alarms_per_month > 1.5 * quiet.alarms_per_month
+    assert sharp.alarms_per_month >= quiet.alarms_per_month
+    later = readings(20_000, seed=2) + 0.4 * smooth(20_000, 8, TAGS)
+    alarmed = [np.mean(run(each, later).status > Status.CLEAR) for each in learnt]
+    assert alarmed[1] > 1.5 * alarmed[0]
 
 
 def test_groups_of_witnesses_share_no_member():

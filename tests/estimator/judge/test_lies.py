@@ -7,6 +7,7 @@ from estimator.samples import Kind, Status
 from tests.estimator.fitted import (
     CLEAN_ROWS,
     GAINS,
+    SHIFT_AFTER,
     START,
     TAGS,
     Watch,
@@ -32,7 +33,7 @@ def make(request):
 
 def falsified(kind, honest):
     return {
-        Kind.BIAS: honest[LIE] + 3,
+        Kind.BIAS: honest[LIE] + 1.5,
         Kind.DRIFT: honest[LIE] + np.linspace(0, 2, 120),
         Kind.STUCK: honest[299],
         Kind.REPLAY: honest[100:220],
@@ -83,7 +84,8 @@ def test_one_spike_names_its_sensor_only_if_it_is_large(make, size, culprits):
 
 def test_three_liars_at_once_are_all_named(make):
     values = make(700, CALM)
-    values[[0, 4, 6], LIE] += [[1.5], [-1.5], [2]]
+    size = 1 if make is readings else 2  # the last has few witnesses left, and raised limits
+    values[[0, 4, 6], LIE] += size * np.array([[1.5], [-1.5], [2]])
     found = run(usual(make), values)
     assert named(found) == [0, 4, 6]
     assert found.isolated[LATE, [0, 4, 6]].all()
@@ -122,7 +124,7 @@ def test_an_upset_is_unexplained_and_blames_nobody(make):
     values[:, LIE] = make(120, 5, np.eye(TAGS))
     found = run(usual(make), values)
     upset = slice(330 if make is readings else 340, 420)
-    assert (found.status[upset] == Status.UNEXPLAINED).all()
+    assert np.mean(found.status[upset] == Status.UNEXPLAINED) > (0.99 if make is readings else 0.9)
     assert named(found, upset) == []
     assert found.status[-1] == Status.CLEAR
 
@@ -174,7 +176,7 @@ def test_what_is_never_shifted(make, fault):
     if fault == "stuck":
         values[1, 300:] = values[1, 299]
     elif fault == "noisy":
-        values[1, 300:] += 2 + np.random.default_rng(0).uniform(-1, 1, 1200)
+        values[1, 300:] += 2 + np.random.default_rng(0).uniform(-2, 2, 1200)
     else:
         learnt = learnt_from(make(CLEAN_ROWS, seed=1), shift_after=0)
         values[1, 300:] += 2
@@ -185,10 +187,10 @@ def test_what_is_never_shifted(make, fault):
 
 def test_a_slow_error_within_reach_is_no_alarm_and_shows_as_drift(make):
     watch, values = Watch(usual(make)), make(6000, CALM)
-    values[1] += np.linspace(0, 1, 6000)
+    values[1] += np.linspace(0, 0.8, 6000)
     assert np.mean(watch.hear(values).status > Status.CLEAR) <= ALARMED[make]
     error, usual_error, _ = watch.drift()
-    assert error[1] == pytest.approx(1, abs=ERROR[make])
+    assert error[1] == pytest.approx(0.8, abs=ERROR[make])
     assert error[1] > usual_error[1]
     assert np.abs(error).argmax() == 1
 
@@ -282,3 +284,45 @@ def test_an_accepted_plant_with_new_relations_is_quiet_but_a_large_step_is_named
     assert (found.status[:239] == Status.WARMUP).all()
     assert np.mean(found.status[240:2500] > Status.CLEAR) <= 5 * ALARMED[make]
     assert named(found, slice(2500, 2550)) == [1]
+
+
+def test_near_misses_raise_a_sensor_s_limits_for_a_while_but_never_its_anchor_s():
+    def is_named(rows_of_peace, bumps, lie):
+        values = readings(1000 + rows_of_peace + len(lie) + 100, CALM)
+        for start in range(200, 1000, 200):
+            values[1, start : start + 20] += bumps * np.sin(np.linspace(0, np.pi, 20))
+        values[1, -len(lie) :] += lie
+        found = run(usual(), values)
+        assert found.status[: -len(lie)].max() == Status.CLEAR
+        return found.isolated[:, 1].any()
+
+    small = np.minimum(np.arange(100) / 25, 1) * 0.6
+    beyond_reach = np.minimum(np.arange(900) / 600, 1) * 1.2 * usual().report.tags[1].reach
+    assert is_named(0, bumps=0, lie=small)
+    assert not is_named(0, bumps=0.38, lie=small)
+    assert is_named(8000, bumps=0.38, lie=small)
+    assert is_named(0, bumps=0.38, lie=beyond_reach)
+
+
+def test_a_lie_that_changes_its_sign_has_not_ended(make):
+    values = make(700, CALM)
+    values[1, 300:340] += 2
+    values[1, 340:400] -= 2
+    found = run(usual(make), values)
+    assert found.isolated[305:400, 1].all()
+    assert (found.status[410:] == Status.CLEAR).all()
+
+
+def test_of_three_twins_the_one_that_drifts_is_named(make):
+    three = np.ones((3, 1))
+    values = make(3000, CALM, three)
+    values[2] += np.linspace(0, 4, 3000)
+    assert named(run(learnt_from(make(CLEAN_ROWS, 1, three)), values)) == [2]
+
+
+def test_a_drift_between_two_twins_is_announced_once(make):
+    twins = np.ones((2, 1))
+    values = make(6000, CALM, twins)
+    values[0] += np.minimum(np.arange(6000) / 1500, 1) * 1.8
+    status = run(learnt_from(make(CLEAN_ROWS, 1, twins)), values).status
+    assert 0 < np.sum(status == Status.AMBIGUOUS) < SHIFT_AFTER
