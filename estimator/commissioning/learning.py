@@ -29,7 +29,7 @@ _SHIFT_SAMPLES, _SHIFT_US = 300, 10 * 3_600_000_000
 _GROSS = 0.5  # the sensitivity at which what is accused in the clean log is taken for a fault
 _SET_ASIDE = 3  # blocks of a test's highest peaks, which may be those very faults
 _SHORTEST_FAULT = 24  # samples; anything briefer may be what the plant does now and then
-_UNFORESEEN_PER_SAMPLE = 3e-4  # alarms, as on most measured plants: docs/field-trial.md
+_UNFORESEEN_PER_SAMPLE = 8e-4  # alarms, the median of measured plants: docs/field-trial.md
 _UNEXPLAINED = 0.5  # deviations of error against its best witnesses
 _DAYS_IN_A_MONTH = 30
 

@@ -39,7 +39,8 @@ def smallest_biases(entries: Sequence[Entry], folds: Sequence[Relations], clean:
                 sizes = _raised(moment, group & present, (-1) ** number * needed[0])
                 needed[0] = np.abs(sizes)
                 needed.sort(axis=0)
-        block.hearing.hear(block.states, block.chunk, np.empty(0, np.int64))
+        # Its window is closed, or an alarm anywhere in it would count against the next moment.
+        block.hearing.hear(block.states, block.chunk, np.array([len(block.chunk.index)]))
         ahead += len(block.chunk.index)
     excused = np.minimum((trials + 2) // _MOMENTS_PER_MISS, 2)
     sizes = np.where(trials >= _FEWEST_TRIALS, _SPARE * np.choose(excused, needed[::-1]), np.inf)

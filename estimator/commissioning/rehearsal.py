@@ -10,6 +10,7 @@ import numpy as np
 
 from estimator.arrays import Codes, Flags, Floats, Ints
 from estimator.bank import Entry
+from estimator.commissioning.cleaning import as_judged
 from estimator.detectors.interface import States
 from estimator.detectors.registry import hearing_of
 from estimator.judge.hearing import Hearing
@@ -30,9 +31,11 @@ class Block(NamedTuple):
 def blocks(entries: Sequence[Entry], folds: Sequence[Relations], clean: Chunk) -> Iterator[Block]:
     judge, witnesses, *detectors = entries
     # It starts in the steady state of its first readings, and not as the clean log left it.
-    known = np.ma.masked_invalid((clean.values.T - folds[0].centre) / folds[0].scale)
+    first = slice(len(clean.index) // BLOCKS + 1)
+    readings = as_judged(clean.index[first], clean.values[:, first], folds[0].role)
+    known = np.ma.masked_invalid((readings.T - folds[0].centre) / folds[0].scale)
     start = np.zeros(folds[0].last_means.shape)
-    start[:, :LEVEL] = known[: len(known) // BLOCKS + 1].mean(axis=0).filled(0)[:, None]
+    start[:, :LEVEL] = known.mean(axis=0).filled(0)[:, None]
     states = None
     for number, rows in enumerate(np.array_split(np.arange(len(clean.index)), BLOCKS)):
         relations = folds[number * FOLDS // BLOCKS]._replace(last_means=start)

@@ -21,6 +21,7 @@ from estimator.judge.equations import write_equations
 from estimator.kernel.compiler import plain
 from estimator.witnesses.relations import BANDS, FAST, LEVEL, NOBODY, SLOW
 
+_HONEST = 3  # suspects that must be left, to check each other. One liar is always allowed for.
 _NO_EFFECT = 1e-4  # keeps a suspect that no equation can tell from the others out of 0 / 0
 
 
@@ -62,7 +63,7 @@ def _cheapest(court: Struct, first: int, second: int) -> float:
     best, chosen, cost = math.inf, first, _cost(court, first)
     if first == NOBODY:
         return cost
-    for count in range(max(min(court.liars, n // 2), 1)):  # never a majority, as in the paper
+    for count in range(max(min(court.liars, n - _HONEST), 1)):
         best = min(best, cost + (count + 1) * court.liar_price)
         _eliminate(court, chosen, count)
         cost = math.inf

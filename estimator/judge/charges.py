@@ -7,7 +7,7 @@ it caused in others are gone at the next.
 from estimator.arrays import Struct, Structs
 from estimator.detectors.testimony import OWN
 from estimator.judge.blame import margin_of
-from estimator.judge.episodes import follow, open_episode, review_absentee
+from estimator.judge.episodes import duration, follow, open_episode, review_absentee
 from estimator.judge.evidence import forget_peaks
 from estimator.judge.shifts import come_home, follow_shift, has_stepped_back, is_return
 from estimator.kernel.compiler import plain
@@ -86,12 +86,17 @@ def _decisive(court: Struct, test: Struct) -> float:
 @plain
 def _dispute(court: Struct, episode: Struct, test: Struct, evidence: float, rival: int) -> None:
     """An alarm that names nobody. One about the level could last for ever, so it is announced
-    once, and again if it has grown. The charge is still heard after that."""
+    as an offset is, and again if it has grown. The charge is still heard after that."""
     is_level = test.band == LEVEL
-    if evidence > court.contested * (episode.disputed if is_level else 1):
+    known = episode.disputed * (court.shift_after > 0) if is_level else 1
+    if evidence > court.contested * known:
         episode.rival = episode.rival if episode.dispute_left else rival
-        episode.dispute_left = court.dispute_hold
-        episode.disputed = evidence if is_level else episode.disputed
+        episode.dispute_left = max(episode.dispute_left, court.dispute_hold)
+        if is_level:
+            episode.disputed = evidence
+            episode.dispute_left = max(
+                min(duration(court, evidence), court.shift_after), court.dispute_hold
+            )
 
 
 @plain

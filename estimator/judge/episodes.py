@@ -24,6 +24,8 @@ def open_episode(court: Struct, now: Struct, tag: Struct, episode: Struct, test:
         error = excursion(tag)
     if about.band == OWN:
         error = _unless_astray(court, tag, error)
+    elif said.group != tag.lead:
+        tag.lead = tag.first_group = said.group
     episode.accused, episode.test = True, test
     episode.since, episode.source, episode.strength = said.since, said.source, tag.evidence[test]
     episode.first = episode.lately = episode.size = episode.total = error
@@ -89,7 +91,7 @@ def _follow_own(court: Struct, now: Struct, tag: Struct, episode: Struct) -> Non
     episode.quiet = episode.quiet + 1 if is_marginal else max(episode.quiet - 3, 0.0)
     if episode.lull > longest_lull:
         _release(court, now, tag, episode, faded=episode.age < court.most_patience)
-    elif about.habituates and episode.quiet > _duration(court, _CLEAR_EVIDENCE):
+    elif about.habituates and episode.quiet > duration(court, _CLEAR_EVIDENCE):
         _release(court, now, tag, episode, faded=True)
 
 
@@ -123,13 +125,13 @@ def _follow_offset(court: Struct, now: Struct, tag: Struct, episode: Struct, err
         _release(court, now, tag, episode, faded=True)
         if court.tests[episode.test].band == LEVEL:  # a level comes and goes with the load
             shift(court, tag, episode, False)
-    elif episode.age >= _duration(court, episode.strength):
+    elif episode.age >= duration(court, episode.strength):
         _release(court, now, tag, episode, faded=True)
         shift(court, tag, episode, share > 0.5)
 
 
 @plain
-def _duration(court: Struct, evidence: float) -> float:
+def duration(court: Struct, evidence: float) -> float:
     """Samples for which a steady error is an alarm: the stronger the evidence, the longer."""
     if court.shift_after == 0:
         return math.inf
@@ -147,6 +149,6 @@ def _release(court: Struct, now: Struct, tag: Struct, episode: Struct, faded: bo
             episode.habit[test] *= outdone
     episode.undo = episode.size if faded and about.band != OWN else 0.0
     episode.undo_index = now.index + court.undoing
-    episode.accused = False
+    episode.accused, tag.first_group = False, 0
     tag.trust = Trust.WATCHED.value if episode.shift else Trust.TRUSTED.value
     start_afresh(now, tag)

@@ -65,9 +65,9 @@ def forget_peaks(court: Struct, tags: Structs, episodes: Structs, liar: int) -> 
 @plain
 def _join_crowd(court: Struct, tag: Struct, test: int) -> None:
     band = court.tests[test].band
-    if band == OWN or not tag.testifies:
+    if band == OWN or not tag.testifies or tag.testimony[test].group != tag.lead:
         return
-    # A sensor that is off only because its witness moved says nothing of the process.
+    # A sensor says nothing of the process if its best group agrees, or only its witness moved.
     evidence = tag.evidence[test] * min(tag.moves[band] / tag.testimony[test].error, 1.0)
     for place in range(court.liars + 1):
         if evidence > court.crowd[test, place]:

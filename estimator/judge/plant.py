@@ -58,7 +58,7 @@ def accept(rule: JudgeRule, record: Record, memory: Memory, tags: Flags, *, whol
     afresh = tags & at_fault if whole else tags
     for name in _FORGIVEN:
         episodes[name][tags] = 0
-    episodes["habit"][tags] = 1
+    episodes["habit"][tags], memory.tags["first_group"][:-1][tags] = 1, 0
     episodes["adopting"][afresh], memory.tags["trust"][:-1][afresh] = 1, Trust.WATCHED
     if whole:
         plant[:] = blank_record(0).plant

@@ -11,7 +11,7 @@ from estimator.witnesses.relations import ALONE, BANDS, FAST, LEVEL, NOBODY, SEA
 def predict(now: Struct, tags: Structs) -> None:
     for i in range(now.inputs, len(tags) - 1):
         tag = tags[i]
-        tag.lead = 0
+        tag.lead = tag.first_group
         while not _hear(now, tags, tag, tag.lead):
             tag.lead += 1
         if now.is_tick:

@@ -54,6 +54,7 @@ COUNTER = [
 
 TAG = np.dtype([
     ("trust", "<i8"),
+    ("first_group", "<i8"),  # to heed. While it is accused, better ones may be its accomplices.
     ("away", "<i8"),  # samples that it has missed just before this one
     ("level", "<f8"),  # while it is missing, the last one that was expected
     ("means", "<f8", BANDS),  # the last is an offset that an operator has accepted

@@ -1,5 +1,6 @@
 """`truetag fit`: from the tags that a user names to a fitted plant."""
 
+import math
 from collections.abc import Sequence
 
 from estimator.errors import InputError
@@ -31,8 +32,9 @@ def parse_sizes(sensors: Sequence[str], given: Sequence[str], flag: str) -> dict
         try:
             size = float(number)
         except ValueError:
-            raise InputError(
-                f"{flag} is {text!r}: give a number such as 0.5, or TAGS=0.5"
-            ) from None
-        sizes |= dict.fromkeys(select_tags(sensors, [names or "*"], flag), size)
+            size = math.nan
+        if not 0 < size < math.inf:
+            raise InputError(f"{flag} is {text!r}: give a number above 0 such as 0.5, or TAGS=0.5")
+        chosen = select_tags(sensors, [names or "*"], f"{flag}, which is for sensors only")
+        sizes |= dict.fromkeys(chosen, size)
     return sizes

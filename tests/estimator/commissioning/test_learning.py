@@ -169,3 +169,19 @@ def test_a_drift_limit_sets_the_reach_of_its_sensor_alone():
     values = readings(5000, seed=2)
     values[1] += np.linspace(0, 0.9, 5000)
     assert (named(run(limited, values)), named(run(usual(), values))) == ([1], [])
+
+
+def test_a_totaliser_far_from_zero_weakens_no_sensor_that_it_witnesses():
+    values = readings(CLEAN_ROWS, seed=1)
+    total = 1e6 + np.cumsum(values[0] + np.random.default_rng(0).normal(0, 0.02, CLEAN_ROWS))
+    learnt = learnt_from(np.vstack([values, total]))
+    assert TAGS in witnesses(learnt, 0)
+    for tag, without in zip(learnt.report.tags, usual().report.tags, strict=False):
+        assert tag.reach < 1.2 * without.reach
+        assert tag.detectable < 2 * without.detectable
+
+
+def test_an_alarm_in_the_clean_log_spoils_no_later_trial_of_a_bias():
+    values = readings(CLEAN_ROWS, seed=1)
+    values[0, 70:90] += 3 * np.sin(np.linspace(0, np.pi, 20))
+    assert all(tag.detectable < 2 for tag in learnt_from(values).report.tags[1:])

@@ -81,7 +81,8 @@ def test_an_honest_sensor_s_margin_is_negative_and_its_rival_is_the_liar(band):
 
 
 def test_errors_that_no_few_liars_explain_name_nobody():
-    """Now and then three of eight do explain such errors, by chance."""
-    offsets = 4 * np.random.default_rng(1).normal(size=(20, TAGS))
-    margins = np.array([[heard(row, i, SLOW)[0][0] for i in range(TAGS)] for row in offsets])
-    assert np.mean(margins.max(axis=1) <= 0) >= 0.5
+    """Every tag is off alike, by errors that no load can give."""
+    loads = np.linalg.qr(GAINS)[0]
+    offsets = 4.0 * np.array([1, -1, 1, -1, 1, 1, 1, -1])
+    offsets -= loads @ (loads.T @ offsets)
+    assert max(heard(offsets, i, SLOW)[0][0] for i in range(TAGS)) <= 0

@@ -287,21 +287,20 @@ def test_an_accepted_plant_with_new_relations_is_quiet_but_a_large_step_is_named
 
 
 def test_near_misses_raise_a_sensor_s_limits_for_a_while_but_never_its_anchor_s():
-    def is_named(rows_of_peace, bumps, lie):
+    def delay(rows_of_peace, bumps, lie):
         values = readings(1000 + rows_of_peace + len(lie) + 100, CALM)
         for start in range(200, 1000, 200):
             values[1, start : start + 20] += bumps * np.sin(np.linspace(0, np.pi, 20))
         values[1, -len(lie) :] += lie
         found = run(usual(), values)
         assert found.status[: -len(lie)].max() == Status.CLEAR
-        return found.isolated[:, 1].any()
+        return np.flatnonzero(found.isolated[-len(lie) :, 1])[0]
 
     small = np.minimum(np.arange(100) / 25, 1) * 0.6
     beyond_reach = np.minimum(np.arange(900) / 600, 1) * 1.2 * usual().report.tags[1].reach
-    assert is_named(0, bumps=0, lie=small)
-    assert not is_named(0, bumps=0.38, lie=small)
-    assert is_named(8000, bumps=0.38, lie=small)
-    assert is_named(0, bumps=0.38, lie=beyond_reach)
+    assert delay(0, bumps=0.35, lie=small) > delay(0, bumps=0, lie=small)
+    assert delay(8000, bumps=0.35, lie=small) == delay(8000, bumps=0, lie=small)
+    assert delay(0, bumps=0.35, lie=beyond_reach) == delay(0, bumps=0, lie=beyond_reach)
 
 
 def test_a_lie_that_changes_its_sign_has_not_ended(make):
@@ -326,3 +325,14 @@ def test_a_drift_between_two_twins_is_announced_once(make):
     values[0] += np.minimum(np.arange(6000) / 1500, 1) * 1.8
     status = run(learnt_from(make(CLEAN_ROWS, 1, twins)), values).status
     assert 0 < np.sum(status == Status.AMBIGUOUS) < SHIFT_AFTER
+
+
+def test_a_liar_whose_twin_lies_alike_gets_its_true_size(make):
+    gains = np.vstack([GAINS, GAINS[1]])
+    honest = make(700, CALM, gains)
+    values = honest.copy()
+    values[[1, TAGS], LIE] += 3
+    found = run(learnt_from(make(CLEAN_ROWS, 1, gains)), values)
+    assert named(found) == [1, TAGS]
+    assert found.size[419, [1, TAGS]] == pytest.approx(3, abs=0.6)
+    assert (found.status[425:] == Status.CLEAR).all()
