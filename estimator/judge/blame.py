@@ -27,8 +27,8 @@ _NO_EFFECT = 1e-4  # keeps a suspect that no equation can tell from the others o
 
 @plain
 def margin_of(court: Struct, now: Struct, tags: Structs, i: int, band: int, enough: float) -> tuple:
-    """A log likelihood ratio for an error in this band, and the witness that is likeliest to be
-    the culprit instead. It is 0 at most if no few liars explain the errors.
+    """A log likelihood ratio for an error in this band; the witness that is likeliest to be the
+    culprit instead; and the misfit that the best set with the sensor leaves, over what it may.
 
     Accomplices look innocent one at a time. So a margin is only above `enough` once every pair of
     witnesses has been tried too.
@@ -41,16 +41,16 @@ def margin_of(court: Struct, now: Struct, tags: Structs, i: int, band: int, enou
     witnesses, equations = write_equations(court, now, tags, i)
     n, with_it = court.summoned, _cheapest(court, 0, NOBODY)
     allowed = max(court.ordinary * equations, court.left_over * court.sums[band, n, n])
-    is_explained = court.say[band, n] < allowed / (court.upset_doubt if court.upset else 1)
+    unexplained = court.say[band, n] / allowed
     without, rival = _cheapest(court, NOBODY, NOBODY), NOBODY
     for second in range(witnesses):  # 0 for the greedy choice
         for first in range(second + 1, witnesses):
             cost = _cheapest(court, first, second or NOBODY)
             if cost < without:
                 without, rival = cost, court.suspects[first]
-        if without - with_it <= enough or not is_explained:
+        if without - with_it <= enough:
             break
-    return without - with_it if is_explained else min(without - with_it, 0.0), rival
+    return without - with_it, rival, unexplained
 
 
 @plain

@@ -35,8 +35,11 @@ def weigh_sensors(
                 come_home(court, now, tag, episode)
                 forget_peaks(court, tags, episodes, i)
                 break
-            needed = _decisive(court, about) / max(tag.evidence[test] / court.glaring, 1)
-            margin, rival = margin_of(court, now, tags, i, about.band, needed)
+            glare = max(tag.evidence[test] / court.glaring, 1)
+            needed = _decisive(court, about) / glare
+            margin, rival, unexplained = margin_of(court, now, tags, i, about.band, needed)
+            if unexplained > (1 / court.upset_doubt if court.upset else glare * glare):
+                margin = min(margin, 0.0)
             if margin - needed > best:
                 best, culprit, best_test = margin - needed, i, test
             elif -court.cleared < margin <= needed:

@@ -45,7 +45,7 @@ class JudgeRule(NamedTuple):
     decisive: float = 8.0  # the margin that names a sensor; tuned
     decisive_step: float = 4.0  # if it has just stepped, which the equations no longer show; tuned
     decisive_alone: float = 14.0  # if one sample, or the level, is all there is to go by; tuned
-    glaring: float = 3.0  # evidence beyond which those margins shrink in proportion; tuned
+    glaring: float = 3.0  # evidence beyond which less is asked, in proportion; tuned
     cleared: float = 1.0  # by which others must be likelier, for it to be no suspect at all
     contested: float = 1.5  # evidence from which a move that names nobody is an alarm; tuned
     dispute_hold: int = 24  # samples for which that alarm outlasts its evidence

@@ -67,22 +67,22 @@ def exhaustive_margin(rule, tags, i, band):
 @pytest.mark.parametrize("liars", [[1], [1, 4], [0, 1, 6]])
 def test_a_liar_s_margin_is_that_of_an_exhaustive_search(liars, band):
     offsets = 3 * GAINS[:, 0] * np.isin(range(TAGS), liars)
-    (margin, _), rule, tags = heard(offsets, 1, band)
+    (margin, _, unexplained), rule, tags = heard(offsets, 1, band)
     best = exhaustive_margin(rule, tags, 1, band)
-    assert best > 0
+    assert best > 0 < unexplained < 1
     assert margin == pytest.approx(best, abs=0.01)
 
 
 @pytest.mark.parametrize("band", [SLOW, LEVEL])
 def test_an_honest_sensor_s_margin_is_negative_and_its_rival_is_the_liar(band):
-    (margin, rival), rule, tags = heard(2.0 * (np.arange(TAGS) == 1), 0, band)
+    (margin, rival, _), rule, tags = heard(2.0 * (np.arange(TAGS) == 1), 0, band)
     assert margin == pytest.approx(exhaustive_margin(rule, tags, 0, band), abs=0.01)
     assert (margin < 0, rival) == (True, 1)
 
 
-def test_errors_that_no_few_liars_explain_name_nobody():
+def test_no_few_liars_explain_the_errors_of_an_upset():
     """Every tag is off alike, by errors that no load can give."""
     loads = np.linalg.qr(GAINS)[0]
     offsets = 4.0 * np.array([1, -1, 1, -1, 1, 1, 1, -1])
     offsets -= loads @ (loads.T @ offsets)
-    assert max(heard(offsets, i, SLOW)[0][0] for i in range(TAGS)) <= 0
+    assert min(heard(offsets, i, SLOW)[0][2] for i in range(TAGS)) > 1
