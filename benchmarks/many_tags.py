@@ -53,8 +53,8 @@ def run_rate(log: pd.DataFrame, repeats: int) -> tuple[float, Cost]:
 
 def whole_site() -> None:
     """20,000 clean rows of one minute, and then 100,000 with ten liars at once. Timed once."""
-    print("| Tags | Fit | Design | Memory | Bank | Rows/s | Memory | Liars named | Others |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print("| Tags | Fit | Design | Memory | Bank | Run | Rows/s | Memory | Liars named | Others |")
+    print("|---" * 10 + "|")
     for tags in (50, 500):
         fit, design = fit_and_design(site(tags, 20_000, "1min", seed=1))
         log = site(tags, 100_000, "1min", seed=2)
@@ -67,7 +67,8 @@ def whole_site() -> None:
         print(
             f"| {tags} | {fit.seconds:.0f} s | {design.seconds:.0f} s "
             f"| {max(fit.megabytes, design.megabytes):,.0f} MB "
-            f"| {Path('bank.json').stat().st_size / 1e6:.1f} MB | {rate:,.0f} "
+            f"| {Path('bank.json').stat().st_size / 1e6:.1f} MB | {run.seconds:.0f} s "
+            f"| {rate:,.0f} "
             f"| {run.megabytes:,.0f} MB | {len(named & liars)} of 10 | {len(named - liars)} |",
             flush=True,
         )

@@ -33,6 +33,16 @@ def parse_time(text: str) -> int:
     return since // timedelta(microseconds=1)
 
 
+def parse_stretch(text: str) -> tuple[int, int]:
+    """FROM/TO, as ISO 8601 writes an interval. The end is exclusive."""
+    if text.count("/") != 1:
+        raise InputError(f"{text!r} is not a stretch: write it as 2026-03-01/2026-03-04T12:00")
+    start, end = map(parse_time, text.split("/"))
+    if end <= start:
+        raise InputError(f"the stretch {text!r} must end after it starts. Its end is not included.")
+    return start, end
+
+
 def parse_duration(text: str, what: str, longest_days: int = 36_500) -> int:
     """Microseconds in a duration such as "100ms" or "1.5 h"."""
     found = re.fullmatch(r"\s*([0-9]{1,15}(?:\.[0-9]{1,15})?)\s*([a-z]+)\s*", text)

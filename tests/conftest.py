@@ -22,7 +22,7 @@ BY_PATH = {
     "fitted": (
         *(
             f"estimator/{part}/"
-            for part in ("commissioning", "identification", "judge", "witnesses")
+            for part in ("commissioning", "identification", "judge", "running", "witnesses")
         ),
         *(f"estimator/detectors/{kind.name}/" for kind in SAMPLE_DETECTORS),
     ),

@@ -9,18 +9,20 @@ from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
+from weakref import WeakKeyDictionary
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from estimator.bank import Bank
+from estimator.commissioning.lessons import Lessons
 from estimator.detectors.registry import calibrate
 from estimator.errors import InputError
 from estimator.identification.fit import FitSettings, fit_plant
 from estimator.model.plant import Plant
 from pipeline.commissioning.designing import design_observers_of, with_false_alarm_rate
-from pipeline.commissioning.fitting import choose_tags, parse_sizes
-from pipeline.commissioning.protection import left_out
+from pipeline.commissioning.fitting import choose_tags, parse_conditions, parse_sizes, with_gates
+from pipeline.commissioning.protection import cautions, left_out
 from pipeline.files import bank_file, plant_file
 from pipeline.intake.load import load_logs, tags_in_logs
 from pipeline.logs.find import find_logs
@@ -30,7 +32,7 @@ from pipeline.logs.options import ReadOptions
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
 from pipeline.store.connection import reading
-from pipeline.times import parse_time
+from pipeline.times import parse_stretch, parse_time
 from pipeline.trials.writing import write_simulation
 
 if TYPE_CHECKING:
@@ -38,6 +40,9 @@ if TYPE_CHECKING:
 
 Table: TypeAlias = "pa.Table | pandas.DataFrame"
 Location: TypeAlias = str | os.PathLike[str]
+
+# What `fit` has learnt, so that `design` need not learn it again.
+_LESSONS: WeakKeyDictionary[Plant, Lessons] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,8 @@ def fit(
     exclude: str | Sequence[str] = (),
     tolerance: float | Mapping[str, float] | None = None,
     drift_limit: float | Mapping[str, float] | None = None,
+    only_while: str | Sequence[str] = (),
+    skip: str | Sequence[str] = (),
     window: int | None = None,
     sensitivity: float = 1.0,
     shifting: bool = True,
@@ -132,7 +139,10 @@ def fit(
     options = ReadOptions(timezone=timezone)
     with _as_log(clean) as path:
         patterns = map(_several, (sensors, inputs, exclude))
-        watched, trusted = choose_tags(tags_in_logs([str(path)], options), *patterns)
+        offered = tags_in_logs([str(path)], options)
+        watched, trusted = choose_tags(offered, *patterns)
+        conditions = parse_conditions(offered, watched, _several(only_while), "only_while")
+        trusted = with_gates(watched, trusted, conditions)
         log = load_logs([path], trusted + watched, None, options)
     settings = FitSettings(
         name=name,
@@ -140,13 +150,16 @@ def fit(
         inputs=trusted,
         tolerance=parse_sizes(watched, _by_tag(tolerance), "tolerance"),
         drift_limit=parse_sizes(watched, _by_tag(drift_limit), "drift_limit"),
+        only_while=conditions,
+        skip=tuple(map(parse_stretch, _several(skip))),
         window=window,
         sensitivity=sensitivity,
         shifting=shifting,
     )
     fitted = fit_plant(log.chunk, log.period_us, settings)
-    for message in (*log.warnings, *left_out(fitted)):
+    for message in (*log.warnings, *left_out(fitted), *cautions(fitted)):
         _warn(message.replace(str(path), "the table"))
+    _LESSONS[fitted.plant] = fitted.lessons
     return fitted.plant
 
 
@@ -172,7 +185,7 @@ def design(
         log = load_logs([path], plant.tags, plant.period_us, ReadOptions(timezone=timezone))
     for message in log.warnings:
         _warn(message.replace(str(path), "the table"))
-    return calibrate(bank, [log.chunk])
+    return calibrate(bank, [log.chunk], _LESSONS.get(plant))
 
 
 def analyse(bank: Bank, table: Table, *, timezone: str | None = None) -> Results:

@@ -8,6 +8,8 @@ from estimator.arrays import Flags, Floats
 from estimator.bank import Entry
 from estimator.commissioning.rehearsal import Block, blocks
 from estimator.detectors.interface import Assessment
+from estimator.judge.hearing import Witnesses
+from estimator.running.units import Mode, modes
 from estimator.samples import Chunk, Status
 from estimator.witnesses.relations import TURN, Relations, Role
 
@@ -33,7 +35,7 @@ def smallest_biases(entries: Sequence[Entry], folds: Sequence[Relations], clean:
         rows = slice(ahead, ahead + _PROMPTLY)
         moment = block._replace(chunk=Chunk(clean.index[rows], clean.values[:, rows].copy()))
         if number and _tell(moment, np.zeros(len(trials))).status.max() <= Status.CLEAR:
-            present = np.isfinite(moment.chunk.values).mean(axis=1) > 0.8
+            present = _is_running(moment) & (np.isfinite(moment.chunk.values).mean(axis=1) > 0.8)
             for group in groups:
                 trials += group & present
                 sizes = _raised(moment, group & present, (-1) ** number * needed[0])
@@ -45,6 +47,17 @@ def smallest_biases(entries: Sequence[Entry], folds: Sequence[Relations], clean:
     excused = np.minimum((trials + 2) // _MOMENTS_PER_MISS, 2)
     sizes = np.where(trials >= _FEWEST_TRIALS, _SPARE * np.choose(excused, needed[::-1]), np.inf)
     return sizes[relations.inputs :]
+
+
+def _is_running(moment: Block) -> Flags:
+    """For each tag, whether its unit runs from before the moment to its end."""
+    relations, tags = moment.hearing.relations, moment.states[Witnesses.name].tags[:-1].copy()
+    if not len(relations.units.gate):
+        return np.ones(len(tags), bool)
+    was_running = ~relations.units.waits | (tags["away"] == 0)
+    return was_running & ~(modes(relations.units, tags, moment.chunk.values) & Mode.STOPPED).any(
+        axis=1
+    )
 
 
 def _raised(moment: Block, liars: Flags, sizes: Floats) -> Floats:

@@ -14,6 +14,7 @@ from estimator.commissioning.cleaning import as_judged
 from estimator.detectors.interface import States
 from estimator.detectors.registry import hearing_of
 from estimator.judge.hearing import Hearing
+from estimator.running.units import LAST_ROW, Mode, modes
 from estimator.samples import Chunk
 from estimator.witnesses.regression import FOLDS
 from estimator.witnesses.relations import ALONE, GROUPS, LEVEL, NOBODY, Relations
@@ -31,8 +32,11 @@ class Block(NamedTuple):
 def blocks(entries: Sequence[Entry], folds: Sequence[Relations], clean: Chunk) -> Iterator[Block]:
     judge, witnesses, *detectors = entries
     # It starts in the steady state of its first readings, and not as the clean log left it.
-    first = slice(len(clean.index) // BLOCKS + 1)
+    first, units = slice(len(clean.index) // BLOCKS + 1), folds[0].units
     readings = as_judged(clean.index[first], clean.values[:, first], folds[0].role)
+    if len(units.gate):
+        stopped = modes(units, np.zeros(len(readings), LAST_ROW), clean.values[:, first])
+        readings[stopped & Mode.STOPPED > 0] = np.nan
     known = np.ma.masked_invalid((readings.T - folds[0].centre) / folds[0].scale)
     start = np.zeros(folds[0].last_means.shape)
     start[:, :LEVEL] = known.mean(axis=0).filled(0)[:, None]
@@ -60,9 +64,9 @@ def _peaks_with_lead(
     members[:, heard] = folds[0].members[:, heard]
     folds = [relations._replace(members=members) for relations in folds]
     for hearing, states, chunk in blocks(entries, folds, clean):
-        found.append(np.zeros((len(members) + 1, len(hearing.tests))))
+        found.append(np.zeros((len(members) + 1, len(hearing.tests), GROUPS + 1)))
         hearing.hear(states, chunk, np.empty(0, np.int64), peaks=found[-1])
-    return np.array(found)
+    return np.array(found)[..., group]
 
 
 class Rehearsal(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from estimator.bank import Bank, Entry
+from estimator.commissioning.lessons import Lessons, fingerprint
 from estimator.detectors.anchor.detector import Anchor
 from estimator.detectors.consistency.detector import Consistency
 from estimator.detectors.crosscheck.detector import Crosscheck
@@ -11,6 +12,7 @@ from estimator.detectors.parting.detector import Parting
 from estimator.detectors.physics.detector import Physics
 from estimator.detectors.recording.detector import Recording, learn_textures
 from estimator.detectors.release_0_2.detector import Learned
+from estimator.detectors.stops.detector import Stops
 from estimator.detectors.testimony import SampleDetector
 from estimator.detectors.upset.detector import Upset
 from estimator.detectors.vote import Vote
@@ -30,6 +32,7 @@ SAMPLE_DETECTORS: tuple[type[SampleDetector], ...] = (
     Parting,
     Anchor,
     Recording,
+    Stops,
     Upset,
 )
 # A modelled plant gets the first of these that serves it.
@@ -91,9 +94,11 @@ def model_detector(bank: Bank) -> type[ModelDetector]:
     return next(kind for kind in MODEL_DETECTORS if kind.serves(bank))
 
 
-def calibrate(bank: Bank, chunks: Sequence[Chunk]) -> Bank:
+def calibrate(bank: Bank, chunks: Sequence[Chunk], known: Lessons | None = None) -> Bank:
     """The bank with today's detectors, and all that they learn. Each chunk is one clean log."""
     bank, plant = bank.with_detectors(()), bank.plant
+    if known and [known.fingerprint] == [fingerprint(plant, chunk) for chunk in chunks]:
+        return bank.with_detectors(known.entries)
     if plant.method == "learned" and plant.learning:
         from estimator.commissioning.learning import learn  # a run needs none of its SciPy
 

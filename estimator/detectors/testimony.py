@@ -44,6 +44,7 @@ class Test(NamedTuple):
     band: int = OWN  # in which the other groups of witnesses should see the same error
     abrupt: bool = False  # the reading itself jumped, which is evidence that it is the one at fault
     habituates: bool = True  # an alarm that fades by itself makes the next one harder to raise
+    in_a_stop: bool = False  # it can accuse a sensor whose unit is stopped
 
 
 class Limits(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from estimator.commissioning.learning import default_shift_after, learn
+from estimator.commissioning.lessons import Lessons, fingerprint
 from estimator.commissioning.report import Report
 from estimator.errors import InputError
 from estimator.identification.linear import with_linear_model
@@ -27,6 +28,8 @@ class FitSettings:
     inputs: tuple[str, ...] = ()
     tolerance: Mapping[str, float] = field(default_factory=dict)  # by sensor, in its units
     drift_limit: Mapping[str, float] = field(default_factory=dict)  # likewise
+    only_while: Mapping[str, str] = field(default_factory=dict)  # by sensor, such as "pump > 5"
+    skip: tuple[tuple[int, int], ...] = ()  # see `Learning`
     window: int | None = None  # ten minutes, but 1 to 10 samples
     max_attacked: int | None = None  # 1, or 0 with fewer than three sensors
     sensitivity: float = 1.0
@@ -37,6 +40,7 @@ class FitSettings:
 class Fit:
     plant: Plant
     report: Report
+    lessons: Lessons
     empty: tuple[str, ...]  # tags that were left out for having no reading
 
 
@@ -63,12 +67,15 @@ def fit_plant(
     progress(0, 2)
     plant = blank_plant(settings, period_us)
     limits = tuple(settings.drift_limit.get(tag, 0.0) for tag in plant.sensors)
+    conditions = tuple(settings.only_while.get(tag, "") for tag in plant.sensors)
     told = Learning(
         roles=(),
         witnesses=(),
         sensitivity=settings.sensitivity,
         shift_after=default_shift_after(period_us) if settings.shifting else 0,
         drift_limits=limits if any(limits) else (),
+        only_while=conditions if any(conditions) else (),
+        skip=settings.skip,
     )
     learnt = learn(plant, told, [chunk])
     progress(1, 2)
@@ -76,7 +83,8 @@ def fit_plant(
     linear = ~np.isin(roles, _NOT_LINEAR) & np.isfinite(learnt.cleaned.values).any(axis=1)
     plant = with_linear_model(learnt.plant, learnt.cleaned, linear)
     progress(2, 2)
-    return Fit(plant=plant, report=learnt.report, empty=empty)
+    lessons = Lessons(fingerprint(plant, chunk), learnt.entries)
+    return Fit(plant=plant, report=learnt.report, lessons=lessons, empty=empty)
 
 
 def blank_plant(settings: FitSettings, period_us: int) -> Plant:

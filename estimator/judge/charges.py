@@ -1,7 +1,6 @@
 """Each sensor's turn at one sample: what stands against it goes on, and a new charge is heard.
 
-One sensor is accused on its witnesses' word at a sample. It is then no witness, so the errors that
-it caused in others are gone at the next.
+All are heard before any is accused, since an accused sensor is no witness for the others.
 """
 
 from estimator.arrays import Struct, Structs
@@ -9,19 +8,25 @@ from estimator.detectors.testimony import OWN
 from estimator.judge.blame import margin_of
 from estimator.judge.episodes import duration, follow, open_episode, review_absentee
 from estimator.judge.evidence import forget_peaks
-from estimator.judge.shifts import come_home, follow_shift, has_stepped_back, is_return
+from estimator.judge.shifts import (
+    come_home,
+    expect_return,
+    follow_shift,
+    has_stepped_back,
+    is_return,
+)
 from estimator.kernel.compiler import plain
 from estimator.witnesses.prediction import hear_all, lead_error
-from estimator.witnesses.relations import LEVEL, NOBODY, SLOW
+from estimator.witnesses.relations import LEVEL, SLOW
 
 
 @plain
 def weigh_sensors(
     court: Struct, now: Struct, tags: Structs, episodes: Structs, may_accuse: bool
 ) -> None:
-    best, culprit, best_test = 0.0, NOBODY, 0
     for i in range(len(episodes)):
         tag, episode = tags[i], episodes[i]
+        episode.surplus = 0.0
         is_open_to_charges = _carry_on(court, now, tags, tag, episode) and may_accuse
         for test in range(court.test_count if is_open_to_charges and episode.strongest > 1 else 0):
             about = court.tests[test]
@@ -40,12 +45,15 @@ def weigh_sensors(
             margin, rival, unexplained = margin_of(court, now, tags, i, about.band, needed)
             if unexplained > (1 / court.upset_doubt if court.upset else glare * glare):
                 margin = min(margin, 0.0)
-            if margin - needed > best:
-                best, culprit, best_test = margin - needed, i, test
+            if margin - needed > episode.surplus:
+                episode.surplus, episode.charge = margin - needed, test
             elif -court.cleared < margin <= needed:
                 _dispute(court, episode, about, tag.evidence[test], rival)
-    if culprit != NOBODY and not episodes[culprit].accused:
-        _accuse(court, now, tags, episodes, culprit, best_test)
+                if about.band != LEVEL and tag.evidence[test] > court.contested:
+                    expect_return(court, now, episode, tag.testimony[test].error)
+    for i in range(len(episodes)):
+        if episodes[i].surplus and not episodes[i].accused:
+            _accuse(court, now, tags, episodes, i, episodes[i].charge)
 
 
 @plain
@@ -73,10 +81,11 @@ def _carry_on(court: Struct, now: Struct, tags: Structs, tag: Struct, episode: S
 
 @plain
 def _is_news(court: Struct, tag: Struct, episode: Struct, test: int) -> bool:
-    """A shifted sensor is known to be off its anchor, until it is much further off."""
-    is_known = court.tests[test].band == LEVEL and episode.shift != 0
-    is_known = is_known and episode.offset / episode.shift < court.regrowth
-    return tag.evidence[test] > court.bar[test] and not is_known
+    """A shifted sensor is known to be off its anchor, until it is much further off.
+    So are all sensors in a new way of running."""
+    is_shifted = episode.shift != 0 and episode.offset / episode.shift < court.regrowth
+    is_known = court.tests[test].band == LEVEL and (is_shifted or court.upset_habit > 0)
+    return tag.evidence[test] > 1 and not is_known
 
 
 @plain

@@ -21,10 +21,6 @@ class JudgeRule(NamedTuple):
     """ "Tuned" marks a value that was chosen on measured logs: see docs/detectors.md."""
 
     # Evidence
-    liars: int = 3  # that may lie at once. If more sensors are off, it is the process.
-    crowded: float = 0.4  # evidence against one sensor more than that, which raises the bar; tuned
-    crowd_span: float = 16.0  # samples in which the bar comes down again
-    negligible: float = 0.1  # evidence that is left as it is, to save time
     caution: float = 1.5  # raises the others' limits while a finding is open; tuned
     near_miss_margin: float = 2.0  # a limit is this far above the run's own peaks too; tuned
     near_miss_span: int = 128  # samples; the parting tests have had their say on a lie by then
@@ -33,18 +29,19 @@ class JudgeRule(NamedTuple):
     habit_span: float = 4000.0  # samples in which that, and a near miss, wear off
 
     # Blame. Margins and prices are log likelihood ratios.
+    liars: int = 3  # that may lie at once. If more sensors are off, it is the process.
     freedom: float = 4.0  # ν: the usual choice for errors with heavy tails
     liar_price: float = 2.0  # so one liar is about seven times as likely as two
-    band_weight: float = 0.5  # of the band in which an error was found, beside the level; tuned
-    own_weight: float = 2.0  # of a tag's own past, whose spread allows for its rarest moves; tuned
+    band_weight: float = 0.75  # of the band in which an error was found, beside the level; tuned
+    own_weight: float = 3.0  # of a tag's own past, whose spread allows for its rarest moves; tuned
     move_doubt: float = 0.05  # no relation predicts a move better than this, once a run is old
     level_doubt: float = 0.15  # nor a level
     ordinary: float = 4.0  # the misfit of a group that is off by two spreads
     left_over: float = 0.1  # of a larger misfit, which the liars may leave unexplained
-    upset_doubt: float = 8.0  # divides both in an upset, where a few liars may fit by chance
-    decisive: float = 8.0  # the margin that names a sensor; tuned
+    upset_doubt: float = 16.0  # divides both in an upset, where a few liars may fit by chance
+    decisive: float = 8.5  # the margin that names a sensor; tuned
     decisive_step: float = 4.0  # if it has just stepped, which the equations no longer show; tuned
-    decisive_alone: float = 14.0  # if one sample, or the level, is all there is to go by; tuned
+    decisive_alone: float = 18.0  # if one sample, or the level, is all there is to go by; tuned
     glaring: float = 3.0  # evidence beyond which less is asked, in proportion; tuned
     cleared: float = 1.0  # by which others must be likelier, for it to be no suspect at all
     contested: float = 1.5  # evidence from which a move that names nobody is an alarm; tuned
@@ -60,8 +57,9 @@ class JudgeRule(NamedTuple):
     most_patience: float = 24.0
     astray: float = 1.5  # spreads from its anchor, beyond which a slow mean has learnt a lie
     absence: int = 10  # missing readings after which an accusation is no longer an alarm
+    short_stop: int = 100  # or samples of a stop, so that a cycling unit sends no alert each time
     holding: float = 0.5  # of its limit, above which a test that needs no witness holds
-    least_alarm: float = 40.0  # samples for a marginal error; evidence² times that for others
+    least_alarm: float = 32.0  # samples for a marginal error; evidence² times that for others
     onset: int = 12  # samples in which every test has had its say on a new error
     blatant: float = 1.3  # times its limit, from which a stuck or noisy sensor is never let go
     regrowth: float = 2.0  # times its size, at which a shifted offset is an alarm again
@@ -99,6 +97,7 @@ class Promises(Calibration):
 
 TEST = np.dtype([
     ("sign", "i8"), ("kind", "i8"), ("band", "i8"), ("abrupt", "i8"), ("habituates", "i8"),
+    ("in_a_stop", "i8"),
 ])  # fmt: skip
 
 PLANT = np.dtype([
@@ -106,7 +105,6 @@ PLANT = np.dtype([
     ("overtaken", "<f8"),  # charges younger than this came with an upset or a freeze just now
     ("upset_habit", "<f8"),  # the evidence of an upset that is no longer an alarm
     ("relearning_left", "<i8"),  # samples
-    ("bar", "<f8", MOST_TESTS),  # 1 or more: the evidence that accuses, raised while many are off
     ("allowance", "<f8", MOST_TESTS),  # 1 or more: divides the evidence against an accepted plant
     ("window_upset", "<i8"), ("window_frozen", "<i8"),  # at any sample of the open window
 ])  # fmt: skip
@@ -137,11 +135,12 @@ EPISODE = np.dtype([
     ("reported", "<f8"), ("expected", "<f8"), ("error_squares", "<f8"),  # sums, in the tag's units
 ])  # fmt: skip
 
+# Of one sample: its strongest evidence; its best margin beyond what is needed, and for which test.
+CHARGE = np.dtype([("strongest", "f8"), ("surplus", "f8"), ("charge", "i8")])
 
 _SIZE = MOST_SUSPECTS + 1  # the last is the error
 
 SCRATCH = np.dtype([
-    ("crowd", "f8", (MOST_TESTS, MOST_LIARS + 1)),  # the strongest evidence of each test
     # The hearing of one error: see `equations.py` and `blame.py`.
     ("suspects", "i8", MOST_SUSPECTS), ("summoned", "i8"), ("weight", "f8", BANDS),
     ("places", "i8", SEATS + 2), ("terms", "f8", SEATS + 2),  # of one equation
@@ -160,7 +159,7 @@ class Record(NamedTuple):
 
 def blank_record(tags: int) -> Record:
     record = Record(np.zeros(1, PLANT), np.zeros(tags, EPISODE))
-    record.plant["bar"] = record.plant["allowance"] = 1
+    record.plant["allowance"] = 1
     record.episodes["allowance"] = record.episodes["habit"] = 1
     return record
 
@@ -173,4 +172,4 @@ def court_of(
         record.plant, SCRATCH, **rule._asdict(), shift_after=shift_after, test_count=len(tests)
     )
     court["tests"][0, : len(tests)] = tests
-    return court, joined(record.episodes, np.dtype([("strongest", "f8")]))  # evidence, at a sample
+    return court, joined(record.episodes, CHARGE)

@@ -66,7 +66,15 @@ def _add_group(court: Struct, tag: Struct, group: int) -> None:
         for seat in range(SEATS):
             court.terms[seat] = -tag.weights[group, seat, band, band]
         court.terms[SEATS], court.terms[SEATS + 1] = 1.0, tag.errors[group, band]
-        precision = _precision(court, tag, group, band)
+        doubt = court.move_doubt
+        if band == LEVEL and court.weight[SLOW] and group != ALONE:  # old drift is not this move
+            court.terms[SEATS + 1] -= tag.baseline[group]
+            doubt = court.level_doubt / 2
+        elif band == LEVEL:
+            doubt = court.level_doubt
+        precision = _precision(tag, group, band, doubt) * (
+            court.own_weight if group == ALONE else 1
+        )
         for a in range(SEATS + 2):
             for b in range(SEATS + 2):
                 if court.places[a] != NOBODY and court.places[b] != NOBODY:
@@ -75,10 +83,10 @@ def _add_group(court: Struct, tag: Struct, group: int) -> None:
 
 
 @plain
-def _precision(court: Struct, tag: Struct, group: int, band: int) -> float:
+def _precision(tag: Struct, group: int, band: int, doubt: float) -> float:
     """A weak group agrees with any move of the tag. So it counts only for what it explains, or
     that move would be counted again and again."""
     spread = tag.spread[group, band]
-    share = court.own_weight if group == ALONE else max(1 - (spread / tag.usual_move[band]) ** 2, 0)
+    share = 1.0 if group == ALONE else max(1 - (spread / tag.usual_move[band]) ** 2, 0)
     widened = spread * tag.widening[group, SLOW if band == FAST else band]
-    return share / (widened**2 + (court.level_doubt if band == LEVEL else court.move_doubt) ** 2)
+    return share / (widened**2 + doubt**2)

@@ -1,17 +1,15 @@
-"""Each sensor's evidence after its allowances, and the bar that the evidence must pass."""
+"""Each sensor's evidence after its allowances."""
 
 from estimator.arrays import Struct, Structs
 from estimator.detectors.testimony import OWN
 from estimator.kernel.compiler import plain
 from estimator.witnesses.relations import SEATS
 
+_NEGLIGIBLE = 0.1  # evidence that is left as it is, to save time
+
 
 @plain
 def weigh_evidence(court: Struct, now: Struct, tags: Structs, episodes: Structs) -> None:
-    """Only so many sensors lie at once, so the next strongest evidence is the process's doing."""
-    for test in range(court.test_count):
-        for place in range(court.liars + 1):
-            court.crowd[test, place] = 0.0
     caution = 1.0
     for i in range(len(episodes)):
         caution = court.caution if episodes[i].accused or episodes[i].shift else caution
@@ -21,20 +19,16 @@ def weigh_evidence(court: Struct, now: Struct, tags: Structs, episodes: Structs)
             _learn_near_misses(court, episode)
         episode.strongest = 0.0
         for test in range(court.test_count if tag.tested else 0):
-            if tag.evidence[test] > court.negligible:
+            if tag.evidence[test] > _NEGLIGIBLE:
                 _allow_for(court, tag, episode, test, caution)
-                _join_crowd(court, tag, test)
             episode.strongest = max(episode.strongest, tag.evidence[test])
-    for test in range(court.test_count):
-        lowered = court.bar[test] * (1 - 1 / court.crowd_span)
-        court.bar[test] = max(lowered, court.crowd[test, court.liars] / court.crowded, 1.0)
 
 
 @plain
 def _allow_for(court: Struct, tag: Struct, episode: Struct, test: int, caution: float) -> None:
     about, allowance = court.tests[test], episode.allowance[test]
     if about.habituates and not episode.accused:
-        peak = min(tag.evidence[test] / allowance, court.most_habit * episode.habit[test])
+        peak = min(tag.evidence[test] / allowance, episode.habit[test])
         episode.peak[test] = max(episode.peak[test], peak)
     if (about.habituates or about.band != OWN) and not (episode.accused or episode.shift):
         allowance *= caution
@@ -60,15 +54,3 @@ def forget_peaks(court: Struct, tags: Structs, episodes: Structs, liar: int) -> 
             is_affected |= tags[i].members[tags[i].lead, seat] == liar
         for test in range(court.test_count * is_affected):
             episodes[i].peak[test] = episodes[i].last_peak[test] = 0.0
-
-
-@plain
-def _join_crowd(court: Struct, tag: Struct, test: int) -> None:
-    band = court.tests[test].band
-    if band == OWN or not tag.testifies or tag.testimony[test].group != tag.lead:
-        return
-    # A sensor says nothing of the process if its best group agrees, or only its witness moved.
-    evidence = tag.evidence[test] * min(tag.moves[band] / tag.testimony[test].error, 1.0)
-    for place in range(court.liars + 1):
-        if evidence > court.crowd[test, place]:
-            court.crowd[test, place], evidence = evidence, court.crowd[test, place]

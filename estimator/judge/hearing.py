@@ -22,6 +22,7 @@ from estimator.judge.court import (
 from estimator.judge.loop import compiled_loop
 from estimator.judge.plant import accept
 from estimator.records import give_back
+from estimator.running.units import modes
 from estimator.samples import Chunk, Reconstruction
 from estimator.witnesses.relations import LEVEL, NOBODY, TURN, Relations, Role
 from estimator.witnesses.scene import Memory, WitnessesRule, initial_memory, scene_of
@@ -98,6 +99,7 @@ class Hearing:
         kits = tuple(
             d.take_kit(states[d.name], chunk, self.columns[d.name].start) for d in self.detectors
         )
+        running = modes(relations.units, memory.tags[:-1], chunk.values)
         scene = scene_of(self._stage, relations, memory)
         court = court_of(self.rule, self.promises.shift_after, self.tests, record)
         onset, source = np.zeros((2, len(closes), sensors), np.int64)
@@ -105,8 +107,8 @@ class Hearing:
             onset=onset, source=source, size=np.full(onset.shape, np.nan)
         )
         trace = Reconstruction(*np.zeros((2, sensors * traced, len(chunk.index))))
-        outputs = found, trace, np.zeros((0, 0)) if peaks is None else peaks
-        compiled_loop()(*scene, kits, *court, chunk.index, chunk.values, closes, *outputs)
+        outputs = found, trace, np.zeros((0, 0, 0)) if peaks is None else peaks
+        compiled_loop()(*scene, kits, *court, chunk.index, chunk.values, running, closes, *outputs)
         for records, state in zip((*scene, *court), (*memory, *record), strict=True):
             give_back(records, state)
         for detector, kit in zip(self.detectors, kits, strict=True):

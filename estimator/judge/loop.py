@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import literal_unroll
 
-from estimator.arrays import Floats, Ints, Structs
+from estimator.arrays import Codes, Floats, Ints, Structs
 from estimator.detectors.interface import Assessment
 from estimator.detectors.testimony import EXAMINERS, examine
 from estimator.judge.charges import weigh_sensors
@@ -13,6 +13,7 @@ from estimator.judge.evidence import weigh_evidence
 from estimator.judge.plant import weigh_plant
 from estimator.judge.windows import add_to_window, close_window, expected_reading, expected_spread
 from estimator.kernel.compiler import entry_point, version_of
+from estimator.running.strangers import count_strangers
 from estimator.samples import Reconstruction
 from estimator.witnesses.memory import remember
 from estimator.witnesses.prediction import predict
@@ -27,13 +28,14 @@ def _run(
     episodes: Structs,
     index: Ints,
     values: Floats,
+    modes: Codes,
     closes: Ints,
     found: Assessment,
     trace: Reconstruction,
     peaks: Floats,
 ) -> None:
     """`closes` says how many rows come before the end of each window. `trace` and `peaks`, which
-    is (tags + 1, tests), are filled in unless they are empty."""
+    is (tags + 1, tests, lead group), are filled in unless they are empty."""
     now, court, w = scene[0], courts[0], 0
     for row in range(len(index) + 1):
         while w < len(closes) and closes[w] == row:
@@ -41,8 +43,9 @@ def _run(
             w += 1
         if row == len(index):
             return
-        take_row(now, tags, index[row], values, row)
+        take_row(now, tags, index[row], values, modes, row)
         predict(now, tags)
+        count_strangers(now, tags)
         for kit in literal_unroll(kits):
             examine(kit, now, tags, row)
         weigh_evidence(court, now, tags, episodes)
@@ -55,7 +58,8 @@ def _run(
             trace.spread[sensor, row] = expected_spread(now, tags[i])
         for i in range(len(peaks)):
             for test in range(court.test_count):
-                peaks[i, test] = max(peaks[i, test], tags[i].testimony[test].surprise)
+                surprise, lead = tags[i].testimony[test].surprise, tags[i].lead
+                peaks[i, test, lead] = max(peaks[i, test, lead], surprise)
         remember(now, tags)
 
 

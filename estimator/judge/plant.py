@@ -24,13 +24,14 @@ def weigh_plant(court: Struct, now: Struct, tags: Structs, episodes: Structs) ->
     if court.relearning_left:
         _relearn(court, tags, episodes)
         return False
-    upset = frozen = False
+    strongest, frozen = 0.0, False
     for test in range(court.test_count):
         evidence = tags[len(episodes)].evidence[test] / court.allowance[test]
         if court.tests[test].kind == Kind.STUCK:
             frozen |= evidence > 1
-        elif evidence:
-            upset |= _is_upset(court, evidence)
+        else:
+            strongest = max(strongest, evidence)
+    upset = _is_upset(court, strongest)
     court.overtaken = 0.0
     if (frozen and not court.frozen) or (court.upset > court.settling and not upset):
         court.overtaken = court.upset + court.most_patience

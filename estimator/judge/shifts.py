@@ -45,6 +45,13 @@ def come_home(court: Struct, now: Struct, tag: Struct, episode: Struct) -> None:
 
 
 @plain
+def expect_return(court: Struct, now: Struct, episode: Struct, error: float) -> None:
+    """A move that named nobody may be a lie all the same. Its end must not be taken for one."""
+    if now.index >= episode.undo_index or abs(error) > abs(episode.undo):
+        episode.undo, episode.undo_index = error, now.index + court.undoing
+
+
+@plain
 def stake(tag: Struct, error: float) -> float:
     """How far from rest the sensor should be. A wrong gain shows in proportion to that."""
     return max(abs(tag.moves[LEVEL] - error - tag.rest), tag.tolerance)

@@ -7,6 +7,7 @@ from estimator.detectors.interface import Assessment
 from estimator.detectors.testimony import OWN
 from estimator.kernel.compiler import plain
 from estimator.limits import HUGE
+from estimator.running.units import Mode
 from estimator.samples import Basis, Kind, Status
 from estimator.windows import NEVER
 from estimator.witnesses.prediction import excursion
@@ -20,8 +21,10 @@ _STEADY = 0.75  # the mean of a bias is at least this share of its root mean squ
 @plain
 def expected_reading(tag: Struct, episode: Struct) -> float:
     """In the tag's units. A shifted sensor's offset is still an error."""
+    if tag.stopped:
+        return tag.idle_reading
     offset = episode.offset if episode.shift and not episode.accused else 0.0
-    return tag.centre + tag.scale * (tag.level - excursion(tag) - offset)
+    return tag.centre + tag.scale * (tag.level - excursion(tag) - offset) - TURN * tag.turns
 
 
 @plain
@@ -35,14 +38,49 @@ def expected_spread(now: Struct, tag: Struct) -> float:
 
 @plain
 def add_to_window(court: Struct, tag: Struct, episode: Struct, reading: float) -> None:
-    if tag.present or tag.away < court.absence:
+    is_waiting = tag.stopped and not tag.stranger and tag.away < court.short_stop
+    if tag.present or tag.away < court.absence or is_waiting:
         episode.window_accused |= episode.accused
         episode.window_disputed |= episode.dispute_left > 0
-    if not tag.present:
-        return
+    if tag.stopped and not math.isnan(reading):
+        _judge_in_a_stop(court, tag, episode, reading)
+    elif tag.present:
+        _add_reading(tag, episode, reading)
+
+
+@plain
+def _judge_in_a_stop(court: Struct, tag: Struct, episode: Struct, reading: float) -> None:
+    """Few tests apply, and each says for itself how long its alarm lasts. What else stands against
+    the sensor waits for the start, since agreeing at rest proves nothing."""
+    is_named, error = False, (min(max(reading, -HUGE), HUGE) - tag.idle_reading) / tag.scale
+    episode.strongest = 1.0 * (tag.stranger > 0)  # a suspect, if the window is unexplained
+    for test in range(court.test_count):
+        evidence = tag.evidence[test] * court.tests[test].in_a_stop * (not court.relearning_left)
+        episode.strongest = max(episode.strongest, evidence)
+        if evidence > 1:
+            is_named = episode.window_accused = True
+            if not episode.accused:
+                _measure(tag, episode, test, error)
+    if is_named or not (episode.accused or episode.shift):
+        _add_reading(tag, episode, reading)
+
+
+@plain
+def _measure(tag: Struct, episode: Struct, test: int, error: float) -> None:
+    if episode.test != test or episode.since != tag.testimony[test].since:
+        episode.test, episode.since = test, tag.testimony[test].since
+        episode.total, episode.squares, episode.count = 0.0, 0.0, 0
+        episode.first, episode.size, episode.beneath = 1.0, 1.0, 0.0  # it is never a drift
+    if tag.mode & Mode.DISSENTS.value or not episode.count:
+        episode.total, episode.squares = episode.total + error, episode.squares + error * error
+        episode.count += 1
+
+
+@plain
+def _add_reading(tag: Struct, episode: Struct, reading: float) -> None:
     reading, expected = min(max(reading, -HUGE), HUGE), expected_reading(tag, episode)
     if tag.role == Role.COUNTER:
-        reading = tag.centre + tag.scale * tag.level
+        reading = expected if tag.stopped else tag.centre + tag.scale * tag.level
     elif tag.role == Role.ANGLE and abs(reading) <= 2 * TURN:
         if episode.readings:  # the same turn as the window's earlier readings
             reading -= TURN * round((reading - episode.reported / episode.readings) / TURN)
@@ -64,8 +102,10 @@ def close_window(
     for sensor in range(len(episodes) - now.inputs):
         tag, episode = tags[now.inputs + sensor], episodes[now.inputs + sensor]
         seen |= episode.readings > 0
-        found.shifted[w, sensor] = episode.shift != 0
         test = court.tests[episode.test]
+        still_dissents = test.in_a_stop and tag.mode & Mode.DISSENTS.value > 0
+        is_pardoned = still_dissents and tag.evidence[episode.test] == 0
+        found.shifted[w, sensor] = episode.shift != 0 or is_pardoned
         if episode.window_accused and court.upset and test.band != OWN:
             found.candidates[w, sensor] = True  # in an upset its witnesses are no guide
         elif episode.window_accused:

@@ -23,6 +23,8 @@ class Learning:
     sensitivity: float  # above 1 is sharper, and below 1 quieter
     shift_after: int  # the most samples for which a steady offset is an alarm; 0 for ever
     drift_limits: tuple[float, ...] = ()  # for each sensor, in its units, with 0 for none; or empty
+    only_while: tuple[str, ...] = ()  # for each sensor, such as "pump > 5" or ""; or empty
+    skip: tuple[tuple[int, int], ...] = ()  # stretches of the clean log: [start, end) in µs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -16,6 +16,9 @@ _LEFT_OVER = 0.3  # of an error that is taken out of a mean, as it is known no b
 def remember(now: Struct, tags: Structs) -> None:
     for i in range(len(tags) - 1):
         tag = tags[i]
+        if tag.stopped:
+            tag.away += 1
+            continue
         if i >= now.inputs:
             if not tag.present:
                 _assume_honest(tag)
@@ -49,6 +52,8 @@ def _resume(now: Struct, tag: Struct) -> None:
     """After a gap its steps mean nothing. Its slow error does, but for a random walk's doubt."""
     if tag.away >= SPANS[FAST]:
         _forget(tag, FAST)
+    if tag.stranger:  # its means stood still on its way out
+        _forget(tag, SLOW)
     walked = min(tag.spread[0, STEP] * math.sqrt(tag.away), tag.spread[0, LEVEL])
     tag.doubt[SLOW] = max(tag.doubt[SLOW], now.gap_spreads * walked)
     if tag.trust != Trust.DISTRUSTED and tag.absorbed == 0:

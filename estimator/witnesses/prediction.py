@@ -14,6 +14,8 @@ def predict(now: Struct, tags: Structs) -> None:
         tag.lead = tag.first_group
         while not _hear(now, tags, tag, tag.lead):
             tag.lead += 1
+        if tag.clipped and lead_error(tag, SLOW) < tag.tolerance:  # the truth is out of its range
+            tag.present = tag.tested = False
         if now.is_tick:
             hear_all(now, tags, tag)
 

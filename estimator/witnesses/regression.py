@@ -6,6 +6,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from estimator.arrays import Floats, Ints
+from estimator.limits import HUGE
+from estimator.running.units import Units
 from estimator.witnesses.relations import (
     ALONE,
     BANDS,
@@ -18,6 +20,7 @@ from estimator.witnesses.relations import (
     Relations,
     Role,
 )
+from estimator.witnesses.survey import ceiling_of
 
 FOLDS = 4  # consecutive parts of the log, each judged by weights from the others
 _RIDGE = 1e-3  # of each move's variance
@@ -37,6 +40,7 @@ class Moves(NamedTuple):
     centre: Floats
     scale: Floats
     tolerance: Floats  # in deviations
+    ceiling: Floats
     levels: Floats  # (tags, rows)
     moves: Floats  # (tags + 1, BANDS, rows); NaN where a reading, or the one before, is missing
     last_means: Floats
@@ -61,7 +65,8 @@ def moves_of(
         last_means[i, :LEVEL] = _fill_moves(index, levels[i], moves[i])
     phase = 2 * np.pi * (index * days_per_sample % 1)
     moves[-1] = np.sin(phase), np.cos(phase), np.sin(2 * phase), np.cos(2 * phase)
-    facts = index, days_per_sample, role, centre, scale, tolerance / scale
+    ceiling = np.where(role == Role.ANALOGUE, list(map(ceiling_of, readings)), HUGE)
+    facts = index, days_per_sample, role, centre, scale, tolerance / scale, ceiling
     return Moves(*facts, levels, moves, last_means)
 
 
@@ -90,7 +95,7 @@ def _added_noise(tolerance: Floats) -> Floats:
     return np.interp(tolerance, (0.25, 0.5), (0.1, 0.5)) * np.minimum(tolerance, 4)
 
 
-def fit_relations(moves: Moves, inputs: int, members: Ints) -> list[Relations]:
+def fit_relations(moves: Moves, inputs: int, members: Ints, units: Units) -> list[Relations]:
     """For each fold, those that were fitted without it. Last, those of the whole log."""
     count, rows = moves.levels.shape
     weights = np.zeros((FOLDS + 1, count, GROUPS + 1, SEATS, BANDS, BANDS))
@@ -131,9 +136,11 @@ def fit_relations(moves: Moves, inputs: int, members: Ints) -> list[Relations]:
     )
     common = {
         "inputs": inputs,
+        "units": units,
         "days_per_sample": moves.days_per_sample,
         "last_index": int(moves.times[-1]),
         **{name: getattr(moves, name) for name in ("role", "centre", "scale", "tolerance")},
+        "ceiling": moves.ceiling,
         "extremes": extremes,
         "rest": np.where(is_live_zero, extremes[:, 0], -moves.centre / moves.scale),
         "usual_move": usual_move,

@@ -18,6 +18,7 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.errors import InputError
+from estimator.running.units import Units
 
 STEP, FAST, SLOW, LEVEL = range(4)
 BANDS = 4
@@ -46,12 +47,14 @@ class Relations(NamedTuple):
     inputs: int  # how many of the first tags are trusted
     days_per_sample: float
     last_index: int  # of the clean log
+    units: Units
     role: Ints
     centre: Floats  # in the tag's units
     scale: Floats  # in the tag's units
     tolerance: Floats  # no sensor is named for a smaller error
     extremes: Floats  # (tags, 2) its lowest and highest levels
     rest: Floats  # the level at which it reads nothing, such as zero or 4 mA
+    ceiling: Floats  # the reading at which it clips, in its units; HUGE for none
     usual_move: Floats  # (tags, BANDS) root mean square
     last_means: Floats  # (tags, BANDS) as the clean log left them
     members: Ints  # (tags, GROUPS + 1, SEATS), best first; the number of tags is the time of day
@@ -62,6 +65,7 @@ class Relations(NamedTuple):
     def check(self, inputs: int, tags: int) -> None:
         """Raise InputError unless the loops, which check nothing, can safely read this."""
         groups = (tags, GROUPS + 1)
+        check_shapes(self.units, (tags,), **self.units.shapes(tags))
         check_shapes(
             self,
             (tags,),
@@ -76,6 +80,7 @@ class Relations(NamedTuple):
         positive = (self.scale, self.tolerance, self.usual_move, self.spread)
         demands = {
             "they are not for this plant's inputs": self.inputs == inputs,
+            "a unit or its condition is unknown": self.units.are_usable(),
             "a role is unknown": np.isin(self.role, list(Role)).all(),
             "a witness must be a tag": np.all((self.members >= NOBODY) & (self.members <= tags)),
             "the last group must be empty": np.all(self.members[:, ALONE] == NOBODY),
@@ -94,5 +99,5 @@ def check_shapes(learnt: NamedTuple, usual: tuple[int, ...], /, **others: tuple[
     for name, value in learnt._asdict().items():
         if isinstance(value, np.ndarray) and value.shape != (shape := others.get(name, usual)):
             raise InputError(f"{name} has shape {value.shape}, but {shape} is needed")
-        if not np.isfinite(value).all():
+        if not isinstance(value, tuple) and not np.isfinite(value).all():
             raise InputError(f"{name} must be finite")

@@ -11,7 +11,8 @@ import numpy as np
 
 from estimator.arrays import Structs
 from estimator.records import joined
-from estimator.witnesses.relations import BANDS, GROUPS, LEVEL, STEP, Relations
+from estimator.running.units import LAST_ROW, Way
+from estimator.witnesses.relations import BANDS, GROUPS, LEVEL, STEP, TURN, Relations, Role
 
 MOST_TESTS = 16  # of all a bank's detectors
 
@@ -28,6 +29,9 @@ class WitnessesRule(NamedTuple):
     wander: float = 10.0  # widens the level while many tags are outside their clean range; tuned
     unrest_span: float = 128.0  # samples; long beside a lie's onset, so that it widens nothing
     baseline_span: float = 256.0  # samples over which an error of the level is averaged
+    north_steps: float = 8.0  # usual steps, within which a tag that passes north is a vane
+    far: float = 2.0  # deviations outside its clean range; seasons take tags about half as far
+    together: int = 64  # samples within which tags that go so far have one cause, as lags allow
     gap_spreads: float = 3.0  # by which an honest tag may have moved while it was not watched
 
 
@@ -39,10 +43,14 @@ class Trust(IntEnum):
     DISTRUSTED = 2  # nor are its readings learnt: its slow mean follows its witnesses
 
 
-NOW = np.dtype([("index", "<i8"), ("samples", "<i8")])  # on the time grid; and taken so far
+NOW = np.dtype([
+    ("index", "<i8"), ("samples", "<i8"),  # on the time grid; and taken so far
+    ("gathering", "<i8"),  # samples for which a tag that goes far out joins the strangers
+])  # fmt: skip
 
 FRESH_NOW = np.dtype([
     ("is_tick", "?"),
+    ("is_strange", "?"),  # a way of running that was never seen has just begun
     ("moving", "f8"),  # 1 if half of the readings have changed. One liar adds next to nothing.
     ("bustle", "f8", BANDS),  # the plant's mean activity, squared
 ])  # fmt: skip
@@ -65,13 +73,20 @@ TAG = np.dtype([
     ("lately", "<f8"),  # the fast mean of its slow error
     ("absorbed", "<f8"),  # how much of its present excursion its slow mean has taken in
     ("calm_index", "<i8"),  # the last sample before that excursion
+    ("turns", "<i8"),  # that an analogue tag has made, if it has proved to be a vane
+    ("far_for", "<i8"), ("stranger", "<i8"),  # samples so far, and left: see `running/strangers.py`
     *COUNTER,
+    *LAST_ROW,
 ])  # fmt: skip
 
 _SAID = [("surprise", "f8"), ("error", "f8"), ("group", "i8"), ("since", "i8"), ("source", "i8")]
 
 # Worked out afresh at each sample.
 FRESH = np.dtype([
+    ("mode", "i8"),  # bits of `Mode`
+    ("stopped", "?"),  # with its unit. It then counts as missing, and its means stand still.
+    ("idle_reading", "f8"),  # what it should read then, in its units
+    ("clipped", "?"),  # it reads its ceiling
     ("present", "?"),
     ("tested", "?"),  # a sensor that has a reading, and had one at the sample before
     ("testifies", "?"),  # the same of a trusted tag
@@ -101,15 +116,20 @@ def initial_memory(relations: Relations) -> Memory:
     tags, memory.now["index"] = memory.tags[:-1], relations.last_index
     tags["means"][:, :LEVEL] = relations.last_means[:, :LEVEL]
     tags["level"], tags["unrest"] = relations.last_means[:, STEP], relations.spread[:, 0, STEP]
-    tags["total"] = tags["before_reset"] = np.nan
+    tags["total"] = tags["before_reset"] = tags["reading"] = np.nan
     tags["away"] = 1
     return memory
 
 
 def scene_of(rule: WitnessesRule, relations: Relations, memory: Memory) -> tuple[Structs, Structs]:
     """`now` and `tags`."""
-    each = {name: fact for name, fact in relations._asdict().items() if np.ndim(fact)}
+    facts, units = relations._asdict(), relations.units
+    each = {name: fact for name, fact in facts.items() if isinstance(fact, np.ndarray)}
     whole = {"inputs": relations.inputs, "days_per_sample": relations.days_per_sample}
-    tags = joined(memory.tags, FRESH, **each)
+    whole |= {"has_units": len(units.gate) > 0, "most_liars": max(3, len(units.unit) // 20)}
+    rests = np.where(np.isin(units.way, (Way.RESTS, Way.BLANK)), units.rest, np.nan)
+    low, high = relations.centre + relations.scale * relations.extremes.T
+    on_dial = (relations.role == Role.ANALOGUE) & (low > 0) & (high <= TURN)
+    tags = joined(memory.tags, FRESH, **each, rest_reading=rests, may_be_a_vane=on_dial)
     tags["testifies"][-1] = True
     return joined(memory.now, FRESH_NOW, **rule._asdict(), **whole), tags

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
+from estimator.limits import HUGE
 from estimator.witnesses.relations import TURN, Role
 
 _FEWEST_READINGS = 20  # to tell a counter or an angle from chance
@@ -14,6 +15,7 @@ _ZERO_ERROR = 0.03  # of the running level
 _PILE = 0.03
 _SELDOM = 0.01  # moves per reading
 _HELD = 0.05  # moves per reading
+_CLIPPED = 0.25  # of the readings; a tag that is at its top for longer is meant to be there
 _OPERATING_RANGES = 3
 _SHARE_OF_RANGE, _SHARE_OF_DEVIATION = 0.01, 0.2
 # A later export may keep only two decimals or three digits, whichever is finer.
@@ -81,17 +83,6 @@ def in_operation(values: Floats) -> Flags:
     return known & (low - reach <= values) & (values <= high + reach)
 
 
-def shutdowns(values: Floats, role: Ints) -> Flags:
-    """The rows in which most analogue tags, and three at least, are far from operation."""
-    analogue = values[role == Role.ANALOGUE]
-    known = np.isfinite(analogue)
-    far = sum(
-        (k & ~in_operation(v) for k, v in zip(known, analogue, strict=True)),
-        np.zeros(values.shape[1]),
-    )
-    return (far >= 3) & (2 * far > known.sum(axis=0))
-
-
 def default_tolerance(values: Floats, role: Role) -> float:
     """In the tag's units, to two digits.
 
@@ -115,6 +106,15 @@ def default_tolerance(values: Floats, role: Role) -> float:
     seldom = moves < min(_FEWEST_READINGS, _SELDOM * len(readings)) and not is_on_off
     tolerance = max(precision, np.ptp(levels) if seldom else _SHARE_OF_DEVIATION * deviation)
     return float(f"{tolerance:.2g}")
+
+
+def ceiling_of(values: Floats) -> float:
+    """Its highest reading, if it repeats itself there now and then, and seldom anywhere else."""
+    readings = values[np.isfinite(values)]
+    repeated, top = readings[1:][np.diff(readings) == 0], readings.max(initial=-HUGE)
+    at_top, at_rest = np.sum(repeated == top), np.sum(repeated == readings.min(initial=HUGE))
+    clips = max(len(repeated) - at_top - at_rest, 2) < at_top < _CLIPPED * len(readings)
+    return top if clips and top > 0 else HUGE
 
 
 def seldom_moves(levels: Floats, tolerance: float) -> bool:

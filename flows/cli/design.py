@@ -59,6 +59,7 @@ def command(
     # Read the logs first, so that a bad one does not waste a long design.
     if clean:
         from estimator.detectors.registry import calibrate
+        from pipeline.files.lessons_file import lessons_path, read_lessons
         from pipeline.intake.load import load_logs
 
         log = load_logs(
@@ -72,7 +73,7 @@ def command(
         )
     if clean:
         with blaming(", ".join(clean)):
-            bank = calibrate(bank, [log.chunk])
+            bank = calibrate(bank, [log.chunk], read_lessons(lessons_path(plant_file)))
     write_bank(bank, output)
 
     complain(f"Wrote {output}: {len(bank.observers):,} observers, every certificate checked.")

@@ -18,6 +18,7 @@ from pipeline.logs.options import ReadOptions
 _OWN_OPTIONS = (
     *("-o", "--output", "--sensors", "--inputs", "--exclude", "--tolerance", "--window"),
     *("--max-attacked", "--sensitivity", "--period", "--name", "--drift-limit"),
+    *("--only-while", "--skip"),
 )
 _OWN_SWITCHES = ("--shift", "--no-shift")
 
@@ -54,6 +55,18 @@ def command(
             "slowly, in the sensors' units. Repeatable. [default: from the clean log]",
         ),
     ] = None,
+    only_while: Annotated[
+        list[str] | None,
+        Option(
+            metavar="'TAGS: TAG > X'",
+            help="Judge these sensors only while their unit runs. Repeatable. [default: units "
+            "are found in the log]",
+        ),
+    ] = None,
+    skip: Annotated[
+        list[str] | None,
+        Option(metavar="FROM/TO", help="Leave this stretch of the log out. Repeatable."),
+    ] = None,
     window: Annotated[
         int | None,
         Option(metavar="N", help="Samples in a verdict. [default: ten minutes, 1 to 10 samples]"),
@@ -89,21 +102,32 @@ def command(
 ) -> None:
     """Learn a plant file from logs without attacks."""
     from estimator.identification.fit import FitSettings, blank_plant, fit_plant
-    from pipeline.commissioning.fitting import choose_tags, parse_sizes
+    from pipeline.commissioning.fitting import (
+        choose_tags,
+        parse_conditions,
+        parse_sizes,
+        with_gates,
+    )
     from pipeline.commissioning.protection import describe_fit
     from pipeline.files.atomic import refuse_to_overwrite
+    from pipeline.files.lessons_file import lessons_path, write_lessons
     from pipeline.files.plant_file import write_plant
     from pipeline.intake.load import load_logs, tags_in_logs
     from pipeline.logs.find import find_logs
-    from pipeline.times import parse_period
+    from pipeline.times import parse_period, parse_stretch
 
     refuse_to_overwrite(output, find_logs(logs))
     offered = tags_in_logs(logs, options)
     watched, trusted = choose_tags(offered, sensors, inputs or (), exclude or ())
+    conditions = parse_conditions(offered, watched, only_while or (), "--only-while")
+    with blaming("--skip"):
+        stretches = tuple(map(parse_stretch, skip or ()))
     settings = FitSettings(
         name=name or output.stem,
         sensors=watched,
-        inputs=trusted,
+        inputs=with_gates(watched, trusted, conditions),
+        only_while=conditions,
+        skip=stretches,
         tolerance=parse_sizes(watched, tolerance or (), "--tolerance"),
         drift_limit=parse_sizes(watched, drift_limit or (), "--drift-limit"),
         window=window,
@@ -121,6 +145,7 @@ def command(
 
     report = describe_fit(fit)
     write_plant(fit.plant, output, "\n".join([shlex.join(["truetag", *sys.argv[1:]]), "", *report]))
+    write_lessons(fit.lessons, lessons_path(output))
     say("\n".join(report))
     design = ["truetag", "design", str(output), "-o", str(output.with_suffix(".bank.json"))]
     design += [word for path in logs for word in ("--clean", path)]

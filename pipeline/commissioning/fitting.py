@@ -1,9 +1,10 @@
 """`truetag fit`: from the tags that a user names to a fitted plant."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from estimator.errors import InputError
+from estimator.errors import InputError, blaming
+from estimator.running.conditions import split_condition
 from pipeline.logs.tag_lists import select_tags, split_tag_list
 from pipeline.logs.tags import tag_key
 
@@ -38,3 +39,39 @@ def parse_sizes(sensors: Sequence[str], given: Sequence[str], flag: str) -> dict
         chosen = select_tags(sensors, [names or "*"], f"{flag}, which is for sensors only")
         sizes |= dict.fromkeys(chosen, size)
     return sizes
+
+
+def parse_conditions(
+    offered: Sequence[str], sensors: Sequence[str], given: Sequence[str], flag: str
+) -> dict[str, str]:
+    """From values such as "TT_*: pump > 5". A later one wins, and no tag waits for itself."""
+    conditions: dict[str, str] = {}
+    spelt = {tag_key(tag): tag for tag in offered}
+    for text in given:
+        with blaming(flag):
+            both, comparison, number = split_condition(text)
+        # A tag may have a colon in its name.
+        cuts = [at for at, letter in enumerate(both) if letter == ":"]
+        cut = next((at for at in cuts if tag_key(both[at + 1 :].strip()) in spelt), None)
+        if cut is None and cuts:
+            raise InputError(
+                f"{flag} is {text!r}, which ends in no tag of the log: correct that name"
+            )
+        if cut is None:
+            raise InputError(
+                f"{flag} is {text!r}: write 'TAGS: TAG > X', where TAG is a tag of the log"
+            )
+        gate = spelt[tag_key(both[cut + 1 :].strip())]
+        chosen = select_tags(sensors, [both[:cut].strip()], f"{flag}, which is for sensors only")
+        if not (waiting := [tag for tag in chosen if tag != gate]):
+            raise InputError(f"{flag} is {text!r}, but a tag cannot wait for itself: name another")
+        conditions |= dict.fromkeys(waiting, f"{gate} {comparison} {number!r}")
+    return conditions
+
+
+def with_gates(
+    sensors: Sequence[str], inputs: Sequence[str], conditions: Mapping[str, str]
+) -> tuple[str, ...]:
+    """The inputs, and then the tags that only a condition reads."""
+    gates = (split_condition(condition)[0] for condition in conditions.values())
+    return tuple(tag for tag in dict.fromkeys([*inputs, *gates]) if tag not in sensors)

@@ -1,16 +1,18 @@
 """What `truetag fit` says: what it found in the log, what it left out, and what it can protect."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from estimator.commissioning.report import Stretch, TagReport
 from estimator.identification.fit import Fit
+from estimator.running.conditions import split_condition
 from pipeline.text import aligned, counted, spell_names, spell_number
 from pipeline.times import spell_duration, spell_period, spell_time
 
 _MONTH_US = 30 * 86_400_000_000
 _WITNESSES_SHOWN = 3
 _STRETCHES_SHOWN = 3
+_NOISY, _NOISY_TAGS_SHOWN = 0.05, 5  # of the time in alarm: more than an hour a day
 
 _ROLES = {
     "constant": "Constant in this log: {}. A tag that never moved is not judged.",
@@ -37,7 +39,9 @@ def describe_fit(fit: Fit) -> list[str]:
         _alarms_to_expect(fit),
         *_cost_of_drift_limits(fit),
         *_found(fit),
+        *_units(fit),
         *left_out(fit),
+        *cautions(fit),
     ]
 
 
@@ -75,12 +79,10 @@ def _sensor_rows(fit: Fit) -> Iterator[list[str]]:
     witnesses = plant.learning.witnesses if plant.learning else ()
     reports = fit.report.tags[len(plant.inputs) :]
     for tag, report, names in zip(plant.sensors, reports, witnesses, strict=True):
-        more = f" and {len(names[_WITNESSES_SHOWN:])} more" * (len(names) > _WITNESSES_SHOWN)
         sizes = (
             spell_number(x) if x < math.inf else "-" for x in (report.detectable, report.reach)
         )
-        shown = ", ".join(names[:_WITNESSES_SHOWN]) + more
-        yield [tag, f"{max(report.explained, 0):.0%}", *sizes, shown or "none"]
+        yield [tag, f"{max(report.explained, 0):.0%}", *sizes, _a_few(names) or "none"]
 
 
 def _found(fit: Fit) -> Iterator[str]:
@@ -117,6 +119,43 @@ def _found(fit: Fit) -> Iterator[str]:
     )
 
 
+def _units(fit: Fit) -> Iterator[str]:
+    plant = fit.plant
+    stated = dict(
+        zip(plant.sensors, plant.learning.only_while if plant.learning else (), strict=False)
+    )
+    for unit in fit.report.units:
+        tags = [plant.tags[i] for i in unit.tags]
+        text = f"These tags stop together: {', '.join(tags)}."
+        if condition := stated.get(tags[0]):
+            gate = split_condition(condition)[0]
+            trust = f" {gate} is a trusted input." * (gate in plant.inputs)
+            text = f"Judged only while {condition}: {', '.join(tags)}.{trust}"
+        if unit.stops:
+            text += f" Stops: {_spell_stretches(unit.stops, plant.period_us)}."
+        if telltales := [plant.tags[i] for i in unit.telltales]:
+            yield f"{text} A false stop would show in {_a_few(telltales)}."
+        else:
+            yield f"{text} No other tag could tell a false stop from a true one."
+
+
+def cautions(fit: Fit) -> Iterator[str]:
+    """What a user should put right before scheduling it."""
+    if fit.report.alarmed <= _NOISY:
+        return
+    tags = _reports(fit)
+    worst = sorted(tags, key=lambda tag: -tags[tag].alarmed)[:_NOISY_TAGS_SHOWN]
+    shares = [f"{t} ({tags[t].alarmed:.0%})" for t in worst if tags[t].alarmed > _NOISY / 5]
+    cause = f"mostly for {spell_names(shares)}" if shares else "for the plant as a whole"
+    yield (
+        f"Warning: this plant file is likely to be noisy. Rehearsed on the last quarter of the "
+        f"log, with limits from the rest, it was in alarm for {fit.report.alarmed:.0%} of the "
+        f"time, {cause}. If that quarter had a fault, leave it out with --skip FROM/TO. If the "
+        "plant was run in a new way, fit on a longer log. For tags that mean nothing while their "
+        "unit is off, give --only-while, and leave out those that need no checking with --exclude."
+    )
+
+
 def left_out(fit: Fit) -> Iterator[str]:
     tags, period_us = _reports(fit), fit.plant.period_us
     yield from _listing("Left out, for having no numeric reading: {}.", fit.empty)
@@ -129,8 +168,11 @@ def left_out(fit: Fit) -> Iterator[str]:
             if report.wild
         ),
     )
-    if shutdowns := fit.report.shutdowns:
-        yield f"Shutdowns left out: {_spell_stretches(shutdowns, period_us)}."
+    skip = fit.plant.learning.skip if fit.plant.learning else ()
+    for (start_us, end_us), rows in zip(skip, fit.report.skipped, strict=True):
+        if not rows:
+            stretch = f"from {spell_time(start_us)} to {spell_time(end_us)}"
+            yield f"Nothing was skipped {stretch}, since the log has no row there."
     for tag, report in tags.items():
         if report.faulty:
             stretches = _spell_stretches(report.faulty, period_us)
@@ -139,6 +181,11 @@ def left_out(fit: Fit) -> Iterator[str]:
 
 def _reports(fit: Fit) -> dict[str, TagReport]:
     return dict(zip(fit.plant.tags, fit.report.tags, strict=True))
+
+
+def _a_few(names: Sequence[str]) -> str:
+    more = f" and {len(names[_WITNESSES_SHOWN:])} more" * (len(names) > _WITNESSES_SHOWN)
+    return ", ".join(names[:_WITNESSES_SHOWN]) + more
 
 
 def _listing(sentence: str, names: Iterable[str]) -> Iterator[str]:

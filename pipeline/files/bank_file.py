@@ -39,7 +39,7 @@ class _Observer(Section):
     certificate: _Certificate
 
 
-class _Detector(Section):
+class DetectorSection(Section):
     name: str
     version: int
     constants: dict[str, Number]
@@ -50,7 +50,7 @@ class _BankFile(Section):
     format: int
     plant: dict[str, Any]
     rule: dict[str, int | dict[str, Number]]
-    detectors: list[_Detector]
+    detectors: list[DetectorSection]
     observers: list[_Observer]
 
 
@@ -83,7 +83,7 @@ def bank_from_json(text: str | bytes, origin: str) -> Bank:
         observers = tuple(_observer(plant, entry) for entry in file.observers)
         if not file.detectors:
             raise InputError("detectors is empty")
-        bank = Bank(plant, observers, tuple(map(_detector, file.detectors)), _rule(file.rule))
+        bank = Bank(plant, observers, tuple(map(detector_entry, file.detectors)), _rule(file.rule))
         bank.rule.require(rule_parts(bank))
         return bank
     except InputError as error:
@@ -111,7 +111,7 @@ def bank_to_json(bank: Bank) -> str:
         f'{{\n  "format": {FORMAT},\n'
         f'  "plant": {json.dumps(plant_to_document(bank.plant))},\n'
         f'  "rule": {json.dumps(bank.rule.spelt_out(rule_parts(bank)))},\n'
-        f'  "detectors": [\n{_lines(map(_detector_document, bank.detectors))}\n  ],\n'
+        f'  "detectors": [\n{_lines(map(detector_document, bank.detectors))}\n  ],\n'
         f'  "observers": [\n{_lines(observers)}\n  ]\n}}\n'
     )
 
@@ -120,7 +120,7 @@ def _lines(documents: Iterable[dict[str, Any]]) -> str:
     return ",\n".join(f"    {json.dumps(document)}" for document in documents)
 
 
-def _detector_document(entry: Entry) -> dict[str, Any]:
+def detector_document(entry: Entry) -> dict[str, Any]:
     learns = detector_named(entry.name, entry.version).learns
     return {
         "name": entry.name,
@@ -130,7 +130,7 @@ def _detector_document(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _detector(entry: _Detector) -> Entry:
+def detector_entry(entry: DetectorSection) -> Entry:
     kind, place = detector_named(entry.name, entry.version), f"detectors.{entry.name}"
     if entry.version < 1:
         raise InputError(f"{place}.version is {entry.version}, which no bank has")

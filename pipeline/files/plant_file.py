@@ -11,12 +11,14 @@ from estimator.arrays import Floats
 from estimator.errors import InputError, blaming
 from estimator.model.nonlinearities import CATALOGUE, Nonlinearity
 from estimator.model.plant import DEFAULT_FALSE_ALARM_RATE, Learning, Plant
+from estimator.running.conditions import gate_of
 from estimator.witnesses.structure import structure_of
 from pipeline.files.atomic import replacing
 from pipeline.files.documents import Section, check_format, read_toml, to_toml, validated
-from pipeline.times import parse_period, spell_period
+from pipeline.times import iso_time, parse_period, parse_stretch, spell_period
 
-# Format 2 adds the method "learned", and 3 `drift_limit`. A file gets the oldest that fits.
+# Format 2 adds the method "learned", and 3 `drift_limit`, `only_while` and `skip`.
+# A file gets the oldest that fits.
 FORMAT = 3
 RESERVED_STATES = ("time", "excluded", "disagreement", "plant")  # columns beside the states
 
@@ -62,12 +64,14 @@ class _Isolation(Section):
 class _Learning(Section):
     sensitivity: Annotated[Number, Field(gt=0)] = 1.0
     shift_after: Annotated[int, Field(ge=0, le=10**9)]
+    skip: list[str] = Field(default_factory=list)
 
 
 class _Tag(Section):
     role: str
     witnesses: list[str] = Field(default_factory=list)
     drift_limit: Annotated[Number, Field(gt=0)] | None = None
+    only_while: str | None = None
 
 
 class _Simulation(Section):
@@ -178,7 +182,7 @@ def plant_to_document(plant: Plant) -> dict[str, Any]:
     if plant.false_alarm_rate != DEFAULT_FALSE_ALARM_RATE:
         isolation["false_alarm_rate"] = plant.false_alarm_rate
     return {
-        "format": (3 if plant.learning.drift_limits else 2) if plant.learning else 1,
+        "format": _oldest_format(plant.learning),
         "name": plant.name,
         "period": spell_period(plant.period_us),
         "states": list(plant.states),
@@ -190,6 +194,12 @@ def plant_to_document(plant: Plant) -> dict[str, Any]:
         "isolation": isolation,
         **({"simulation": {"inputs": _as_lists(plant.input_ranges)}} if plant.input_ranges else {}),
     }
+
+
+def _oldest_format(learning: Learning | None) -> int:
+    if learning is None:
+        return 1
+    return 3 if learning.drift_limits or learning.only_while or learning.skip else 2
 
 
 def _learning(file: _PlantFile) -> Learning | None:
@@ -205,11 +215,21 @@ def _learning(file: _PlantFile) -> Learning | None:
     if strangers := file.tags.keys() - {*file.inputs, *file.sensors}:
         raise InputError(f"tags.{min(strangers)} is neither a sensor nor an input: remove it")
     for tag in file.inputs:
-        if file.tags[tag].drift_limit:
-            raise InputError(f"tags.{tag} is an input, which is trusted: remove its drift_limit")
+        for key in file.tags[tag].model_fields_set & {"drift_limit", "only_while"}:
+            raise InputError(f"tags.{tag} is an input, which is trusted: remove its {key}")
+    conditions = tuple(file.tags[tag].only_while or "" for tag in file.sensors)
+    for tag, condition in zip(file.sensors, conditions, strict=True):
+        with blaming(f"tags.{tag}.only_while"):
+            others = [other for other in file.tags if other != tag]
+            if condition:
+                gate_of(condition, others)
+    with blaming("learning.skip"):
+        skip = tuple(map(parse_stretch, file.learning.skip))
     limits = tuple(file.tags[tag].drift_limit or 0.0 for tag in file.sensors)
     return Learning(
         drift_limits=limits if any(limits) else (),
+        only_while=conditions if any(conditions) else (),
+        skip=skip,
         roles=tuple(file.tags[tag].role for tag in (*file.inputs, *file.sensors)),
         witnesses=tuple(tuple(file.tags[tag].witnesses) for tag in file.sensors),
         sensitivity=file.learning.sensitivity,
@@ -225,7 +245,14 @@ def _learning_tables(plant: Plant, learning: Learning) -> dict[str, Any]:
         tags[tag]["witnesses"] = list(witnesses)
     for tag, limit in zip(plant.sensors, learning.drift_limits, strict=False):
         tags[tag] |= {"drift_limit": limit} if limit else {}
-    settings = {"sensitivity": learning.sensitivity, "shift_after": learning.shift_after}
+    for tag, condition in zip(plant.sensors, learning.only_while, strict=False):
+        tags[tag] |= {"only_while": condition} if condition else {}
+    settings: dict[str, Any] = {
+        "sensitivity": learning.sensitivity,
+        "shift_after": learning.shift_after,
+    }
+    if learning.skip:
+        settings["skip"] = [f"{iso_time(start)}/{iso_time(end)}" for start, end in learning.skip]
     return {"learning": settings, "tags": tags}
 
 

@@ -108,7 +108,7 @@ def _excuse(alert: Alert, tag: str) -> str | None:
     if finding and finding.state == "shifted":
         return spell_finding(finding)
     if tag in alert.shelved or (finding and finding.state == "open"):
-        return f"{tag} is shelved or has no reading, so can no longer be tested"
+        return f"{tag} is shelved or has no reading, or has stopped, so can no longer be tested"
     return None
 
 

@@ -105,3 +105,23 @@ def test_two_thermometers_that_change_places_leave_nothing_unexplained():
     findings, windows = results_of("swapped", "findings", "windows")
     assert set(findings.tag) == {"TT_2", "TT_3"}
     assert "unexplained" not in set(windows.status[windows.window_start >= at("04-22 02:00")])
+
+
+def test_a_kiln_that_stops_has_one_finding_and_its_twins_are_protected():
+    findings, sensors = results_of("stops", "findings", "sensors")
+    assert findings.tag.tolist() == ["PT_duct"]
+    assert findings.started[0] == at("02-26 16:40")
+    assert findings["size"][0] == pytest.approx(0.5, abs=0.05)
+    assert (sensors.set_index("tag").detectable[["PT_blast", "PT_duct"]] < 0.5).all()
+
+
+def test_a_shutdown_in_which_every_tag_reads_zero_widens_no_tolerance():
+    (findings,) = results_of("all-zero", "findings")
+    assert findings.tag.tolist() == ["TT_2"]
+
+
+@pytest.mark.parametrize("running", ["north", "rounded", "night-hold", "deadband", "clipping"])
+def test_ordinary_running_is_clear(running):
+    (windows,) = results_of(running, "windows")
+    assert set(windows.status) <= {"warmup", "clear"}
+    assert (windows.status == "clear").mean() > 0.9

@@ -17,6 +17,7 @@ import numpy as np
 from estimator.arrays import Struct, Structs
 from estimator.detectors.testimony import examines, testify
 from estimator.kernel.compiler import plain
+from estimator.running.units import Mode
 from estimator.witnesses.prediction import excursion, lead_error
 from estimator.witnesses.readings import TINY
 from estimator.witnesses.relations import FAST, LEVEL, SLOW, SPANS, STEP, Role
@@ -26,7 +27,7 @@ LEAP, SETTLED_STEP, FLAT, NOISE, FALL, NEGATIVE, RESTING = range(7)
 
 class PhysicsRule(NamedTuple):
     settling: int = 8  # samples for which a step must stay; a lagging witness has followed by then
-    step_noise: float = 0.25  # deviations of error that any step is set against; tuned
+    step_noise: float = 0.18  # deviations of error that any step is set against; tuned
     idle: float = 0.2  # what a repeated reading counts for while its witnesses stand still
     most_exposure: float = 3.0  # and at most, so that one jump of a witness is no long run
     rest_band: float = 0.25  # tolerances from a rest within which a tag is at rest
@@ -41,6 +42,7 @@ HABITS = np.dtype([
     ("reversals", "<f8"), ("quiet_index", "<i8"),  # their mean, and when that was last ordinary
     ("exposure", "<f8"), ("missed", "<f8"),  # of a flat run: its weight, and Σ e
     ("moved_index", "<i8"),  # when the reading last changed
+    ("grain", "<f8"),  # its least change since it last stood still, as a deadband leaves
     # A step that is being watched:
     ("step", "<f8"), ("step_index", "<i8"), ("step_age", "<i8"),  # 0 samples if there is none
     ("path", "<f8"), ("path_sum", "<f8"),  # the error since just before it, and the sum of that
@@ -99,20 +101,27 @@ def _settled_step(now: Struct, tag: Struct, own: Struct, error: float, step: flo
 def _flat(now: Struct, tag: Struct, own: Struct, error: float) -> tuple:
     """The weight of the run, as a flat one and as a rest; and how wrong the reading may be."""
     if tag.change:
+        has_stood = now.index > own.moved_index + 1
+        own.grain = min(abs(tag.change), tag.tolerance if has_stood else own.grain)
         own.exposure, own.missed, own.moved_index = 0.0, 0.0, now.index
         return 0.0, 0.0, 0.0
+    if tag.mode & Mode.HELD.value:
+        own.moved_index = now.index
+        return own.exposure, 0.0, 0.0
     # A valve or a transmitter may stop at an end of its travel that the clean log never reached.
     is_resting = tag.role != Role.ANGLE and not tag.extremes[0] < tag.level < tag.extremes[1]
     for place in range(len(own.rests)):
         is_resting |= abs(tag.level - own.rests[place]) < own.rest_band * tag.tolerance
     due = min(abs(error) / tag.usual_move[STEP], own.most_exposure)
     if is_resting:
-        allowed = own.rest_spreads * tag.spread[tag.lead, LEVEL] + tag.tolerance
+        usual = own.rest_spreads * tag.spread[tag.lead, LEVEL] + tag.tolerance
+        allowed = usual * tag.widening[tag.lead, LEVEL]
         own.exposure += now.moving * (own.idle + due) * (abs(lead_error(tag, LEVEL)) > allowed)
         return 0.0, own.exposure, 0.0
     own.exposure, own.missed = own.exposure + now.moving * (own.idle + due), own.missed + error
     # A deadband is no fault: it must be possible that the reading is out by enough to matter.
-    return own.exposure, 0.0, max(abs(own.missed), abs(excursion(tag))) + tag.spread[tag.lead, SLOW]
+    size = max(abs(own.missed), abs(excursion(tag))) + tag.spread[tag.lead, SLOW]
+    return own.exposure, 0.0, max(size - own.grains * own.grain, 0.0)
 
 
 @plain

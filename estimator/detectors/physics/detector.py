@@ -31,6 +31,8 @@ _LEAST_REST = 40.0  # the same at rest, where a unit that is switched off stays 
 _LEAST_NOISE = 0.7  # tolerances of mean reversal, which is noise of about one tolerance rms
 _LEAST_NEGATIVE = 3.0  # tolerances; a zero error or a standby load is less
 _PARKED_RUN, _PARKED_TIMES = 10, 3  # a sensor seldom sticks three times at the same reading
+_FINE = 0.1  # share of repeated readings. The tolerance of a coarser tag allows for its grain.
+_GRAINS = 2.0  # one at each end of a flat run
 
 _RESTS = 6  # readings at which one tag may stay for any time
 
@@ -39,6 +41,7 @@ class Learnt(NamedTuple):
     limit: Floats  # see `Limits`
     floor: Floats
     rests: Floats  # (tags, _RESTS) levels
+    grains: Floats  # (tags,) of error that a deadband or rounding may leave, if it has none so far
 
 
 class Physics(SampleDetector):
@@ -60,14 +63,16 @@ class Physics(SampleDetector):
     @classmethod
     def unlimited(cls, tags: int) -> Learnt:
         limit, floor = super().unlimited(tags)
-        return Learnt(limit, floor, np.full((tags, _RESTS), UNREACHABLE))
+        return Learnt(limit, floor, np.full((tags, _RESTS), UNREACHABLE), np.zeros(tags))
 
     @classmethod
     def rehearsing(cls, lesson: Lesson) -> Learnt:
         relations = lesson.relations
         known = np.column_stack([relations.rest, relations.extremes])
         rests = map(_rests, lesson.levels, known, relations.tolerance * PhysicsRule().rest_band)
-        return cls.unlimited(len(known))._replace(rests=np.array(list(rests)))
+        is_fine = np.mean(np.diff(lesson.levels) == 0, axis=1) < _FINE
+        blank = cls.unlimited(len(known))
+        return blank._replace(rests=np.array(list(rests)), grains=_GRAINS * is_fine)
 
     @classmethod
     def learn(cls, lesson: Lesson) -> Learnt:

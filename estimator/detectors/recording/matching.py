@@ -24,7 +24,7 @@ _INDEXED = 4  # one key in so many is used, by its own value, so both copies cho
 
 class RecordingRule(NamedTuple):
     span: int = 64  # samples that must match: by chance, so many all but never do
-    lively: float = 0.5  # share of them that must have texture, since flat stretches all match
+    lively: float = 0.25  # share of them that must have texture, since flat stretches all match
     release: float = 2.0  # times the limit, at which a match has ended
 
 

@@ -1,7 +1,8 @@
-"""Two things that no one sensor can be blamed for.
+"""Three things that no one sensor can be blamed for.
 
-misfit  the mean of min(z², cap) over the sensors, where z is an error over its spread
-frozen  the samples in a row in which every reading lies on a straight line
+misfit   the mean of min(z², cap) over the sensors, where z is an error over its spread
+frozen   the samples in a row in which every reading lies on a straight line
+strange  a way of running that was never seen has just begun: see `running/strangers.py`
 
 A few liars must not pass for a misfit. So each sensor counts by the better of two groups of
 witnesses, and the worst sensors are left out.
@@ -21,7 +22,7 @@ from estimator.witnesses.prediction import beyond_doubt
 from estimator.witnesses.relations import ALONE, LEVEL, SLOW, Role
 from estimator.witnesses.scene import Trust
 
-MISFIT, FROZEN = range(2)
+MISFIT, FROZEN, STRANGE = range(3)
 _MISFIT_MARGIN = 1.5  # times the clean log's highest peak; tuned
 _LEAST_MISFIT = 1.0  # that of errors which are as large as their spreads
 _FROZEN_MARGIN, _LEAST_FROZEN = 2.0, 4.0  # times its second longest run; the longest may be a fault
@@ -61,6 +62,7 @@ class Upset(SampleDetector):
     tests = (
         Test(Sign(50, "many sensors are off at once"), Kind.OTHER),
         Test(Sign(51, "the feed is frozen"), Kind.STUCK, habituates=False),
+        Test(Sign(52, "it has never run like this"), Kind.OTHER),
     )
 
     @classmethod
@@ -76,12 +78,12 @@ class Upset(SampleDetector):
 
     @classmethod
     def learn(cls, lesson: Lesson) -> Learnt:
-        misfits, runs = np.sort(lesson.peaks[:, -1, :, 0], axis=0).T
+        misfits, runs, _ = np.sort(lesson.peaks[:, -1, :, 0], axis=0).T
         # A plant whose highest peak is far above its usual one will outdo that by far.
         unevenness = max(misfits[-1] / max(np.median(misfits), 1e-9), 1)
         margin = _MISFIT_MARGIN ** (1 / lesson.sensitivity) * unevenness**2
         misfit = max(margin * misfits[-1], _LEAST_MISFIT)
-        limit = np.array([misfit, max(_FROZEN_MARGIN * runs[-2], _LEAST_FROZEN)])
+        limit = np.array([misfit, max(_FROZEN_MARGIN * runs[-2], _LEAST_FROZEN), 0.5])
         return cls.rehearsing(lesson)._replace(limit=limit)
 
     def initial_state(self) -> Course:
@@ -103,6 +105,7 @@ def _examine(kit: UpsetKit, now: Struct, tags: Structs, row: int) -> None:
         statistics[-1] = distrusted
         statistics[MISFIT] += (misfit - statistics[MISFIT]) * now.tick / rule.span
     statistics[FROZEN] = statistics[FROZEN] + 1 if _is_straight(tags, kit.own) else 0
+    statistics[STRANGE] = now.is_strange
     for test in range(len(kit.limit)):
         plant.testimony[kit.first + test].surprise = statistics[test]
         plant.evidence[kit.first + test] = statistics[test] / kit.limit[test]

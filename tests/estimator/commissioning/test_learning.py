@@ -43,7 +43,8 @@ def test_a_shutdown_is_reported_and_left_out():
     values = readings(CLEAN_ROWS, seed=1)
     values[:, 1000:1150] = 0
     learnt = learnt_from(values)
-    assert [(stop.start, stop.end) for stop in learnt.report.shutdowns] == [(1000, 1150)]
+    (unit,) = learnt.report.units
+    assert [(stop.start, stop.end) for stop in unit.stops] == [(1000, 1150)]
     assert names_a_bias(learnt)
 
 

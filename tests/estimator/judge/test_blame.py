@@ -32,7 +32,7 @@ def heard(offsets, i, band):
     return _margin(court, scene, tags, i, band), hearing.rule, tags[:-1]
 
 
-def misfit(rule, tags, band, liars):
+def misfit(rule, tags, band, liars, of_a_move):
     rows, errors = [], []
     for i, group in np.argwhere(tags["heard"]):
         tag, row = tags[i], np.eye(TAGS + 1)[i]
@@ -42,6 +42,7 @@ def misfit(rule, tags, band, liars):
         share = rule.own_weight if group == ALONE else 1 - (spread / tag["usual_move"][band]) ** 2
         widened = spread * tag["widening"][group, SLOW if band == FAST else band]
         doubt = rule.level_doubt if band == LEVEL else rule.move_doubt
+        doubt /= 2 if band == LEVEL and of_a_move and group != ALONE else 1
         weight = np.sqrt(max(share, 0)) / np.hypot(widened, doubt)
         rows.append(weight * row[list(liars)])
         errors.append(weight * tag["errors"][group, band])
@@ -56,7 +57,8 @@ def exhaustive_margin(rule, tags, i, band):
     for count in range(rule.liars + 1):
         for liars in combinations(range(TAGS), count):
             logs = (
-                w * np.log(rule.freedom + misfit(rule, tags, b, liars)) for b, w in weights.items()
+                w * np.log(rule.freedom + misfit(rule, tags, b, liars, band == SLOW))
+                for b, w in weights.items()
             )
             cost = (rule.freedom + TAGS) / 2 * sum(logs) + rule.liar_price * count
             costs[i in liars].append(cost)

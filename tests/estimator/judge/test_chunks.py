@@ -14,12 +14,12 @@ from estimator.samples import Chunk, Kind, Status
 from estimator.state import State
 from estimator.step import step
 from tests.estimator.fitted import CLEAN_ROWS, HOUR_US, chunk_of, mixed
-from tests.estimator.witnesses.episodes import ROWS, eventful_log
+from tests.estimator.witnesses.episodes import ROWS, eventful_log, with_more
 
 
 @cache
 def fitted_bank(window):
-    clean = chunk_of(mixed(CLEAN_ROWS, seed=1), 0)
+    clean = chunk_of(with_more(mixed(CLEAN_ROWS, seed=1)), 0)
     first, *others = (f"T{i}" for i in range(len(clean.values)))
     settings = FitSettings(name="made up", inputs=(first,), sensors=tuple(others), window=window)
     return calibrate(design_bank(fit_plant(clean, HOUR_US, settings).plant), [clean])

@@ -13,6 +13,8 @@ from numba import literal_unroll
 from estimator.detectors.registry import hearing_of
 from estimator.detectors.testimony import EXAMINERS, examine
 from estimator.kernel.compiler import entry_point, version_of
+from estimator.running.strangers import count_strangers
+from estimator.running.units import modes
 from estimator.samples import Chunk
 from estimator.witnesses.memory import distrust, remember, start_afresh
 from estimator.witnesses.prediction import excursion, predict
@@ -26,10 +28,12 @@ from tests.estimator.fitted import (
     FLOW,
     POWER,
     START,
+    SWITCH,
     TAGS,
     VANE,
     learnt_from,
     mixed,
+    readings,
 )
 
 ROWS, INPUTS = 2000, 1
@@ -38,11 +42,21 @@ LATENESS = 7  # samples by which each accusation is said to have come after its 
 
 @cache
 def learnt():
-    return learnt_from(mixed(CLEAN_ROWS, seed=1), inputs=INPUTS)
+    return learnt_from(with_more(mixed(CLEAN_ROWS, seed=1)), inputs=INPUTS)
+
+
+def with_more(values):
+    """With a transmitter whose range is too small, a weir, and a tag that follows the pump."""
+    values[6] = np.minimum(values[6], 52.3)
+    return np.vstack(
+        [values, np.maximum(values[5] - 49.5, 0), 30 + 10 * values[SWITCH] + 0.3 * values[0]]
+    )
 
 
 def eventful_log():
-    random, values = np.random.default_rng(5), mixed(ROWS, seed=2)
+    random, values = np.random.default_rng(5), with_more(mixed(ROWS, seed=2))
+    values[[SWITCH, FLOW, POWER], 1240:1300], values[-1, 1240:1300] = 0, values[-1].max()
+    values[SWITCH, 1330:1360] = 1 - values[SWITCH, 1330:1360]
     values[1, 60:140] += 2
     values[2, 100:500] += np.linspace(0, 4, 400)
     values[3, 200:280] = values[3, 199]
@@ -52,7 +66,7 @@ def eventful_log():
     values[COUNTER, 600:] -= np.minimum(np.arange(ROWS - 600), 20) * 12
     values[COUNTER, 680] = 0
     values[COUNTER, 720:] -= values[COUNTER, 719]
-    values[POWER, 740:760] = -3
+    values[-2, 740:760] = -3
     values[FLOW, 780:1000] = 0
     values[3, 1730:1840] = 44
     values[2, 1860:1990] = values[2, 1859] - 5
@@ -60,6 +74,7 @@ def eventful_log():
     values[7, 1000:1400] += 1.5
     values[:, 1450:1490] = values[:, 1449:1450]
     values[COUNTER, 1450:1490] = np.nan
+    values[1:TAGS, 1510:1560] = readings(50, 5, np.eye(TAGS))[1:]
     upset = [*range(TAGS), FLOW, POWER, COARSE, ANALYSER]
     values[upset, 1600:1720] += random.choice([-8, 8], (len(upset), 1))
     values[1, 90:93] = values[2, 600:630] = np.nan
@@ -69,11 +84,12 @@ def eventful_log():
     return Chunk(START + np.cumsum(steps), values)
 
 
-def _keep_every_sample(scene, tags, kits, index, values, trust, nows, seen):
+def _keep_every_sample(scene, tags, kits, index, values, modes, trust, nows, seen):
     now = scene[0]
     for row in range(len(index)):
-        take_row(now, tags, index[row], values, row)
+        take_row(now, tags, index[row], values, modes, row)
         predict(now, tags)
+        count_strangers(now, tags)
         for kit in literal_unroll(kits):
             examine(kit, now, tags, row)
         nows[row] = scene[0]
@@ -108,10 +124,11 @@ def heard():
         d.take_kit(states[d.name], log, hearing.columns[d.name].start) for d in hearing.detectors
     )
     scene, tags = scene_of(entry("witnesses").constants, hearing.relations, states["witnesses"])
+    running = modes(hearing.relations.units, states["witnesses"].tags[:-1], log.values)
     nows, seen = np.zeros(ROWS, scene.dtype), np.zeros((ROWS, len(tags)), tags.dtype)
     sources = "".join(version_of(function.__module__) for function in EXAMINERS.values())
     loop = entry_point(_keep_every_sample, sources)
-    loop(scene, tags, kits, log.index, log.values, trust, nows, seen)
+    loop(scene, tags, kits, log.index, log.values, running, trust, nows, seen)
     return Heard(log, trust, nows, seen)
 
 
@@ -124,15 +141,16 @@ def column(name):
     return hearing_of(learnt().entries).columns[name].start
 
 
-def assert_testimony_is_that_of(twin, name):
+def assert_testimony_is_that_of(twin, name, always=False, tests=slice(None)):
     """`twin(rule, learnt, i)` has a method `testify(now, tag)`, which is called at every sample.
     For each test it returns what it says, by the names of the testimony's fields and "evidence".
-    Every test must have accused somebody, and have let them go again."""
+    Unless `always`, only tested samples count.
+    Each of the `tests` must have accused somebody, and have let them go again."""
     first, alarms = column(name), []
     for i in range(INPUTS, len(heard().log.values)):
         sensor, seen = twin(entry(name).constants, entry(name).learnt, i), heard().tags[:, i]
         said = [sensor.testify(now, tag) for now, tag in zip(heard().now, seen, strict=True)]
-        rows = np.flatnonzero(seen["tested"])
+        rows = np.flatnonzero([each is not None for each in said] & (seen["tested"] | always))
         for test in range(len(said[rows[0]])):
             compiled = seen["testimony"][:, first + test]
             for field in ("evidence", *compiled.dtype.names):
@@ -147,4 +165,4 @@ def assert_testimony_is_that_of(twin, name):
                 )
         alarms.append(seen["evidence"][rows, first : first + test + 1] > 1)
     ended = np.any([(alarm[:-1] & ~alarm[1:]).any(axis=0) for alarm in alarms], axis=0)
-    assert ended.all(), f"the log has no episode for the tests {np.flatnonzero(~ended)}"
+    assert ended[tests].all(), f"the log has no episode for the tests {np.flatnonzero(~ended)}"

@@ -39,16 +39,23 @@ class Stage:
         self.lately, self.absorbed, self.change = np.zeros((3, count))
         self.trust, self.calm_index = np.zeros((2, count), int)
         self.away, self.baseline = np.ones(count, int), np.zeros((count, ALONE + 1))
+        self.far_for, self.stranger = np.zeros((2, count), int)
+        self.gathering = 0
         self.counters = {i: Counter() for i in self.each[relations.role == Role.COUNTER]}
 
-    def see(self, index, readings):
+    def see(self, index, readings, stopped):
         self.away += index - self.index - 1
         self.index, self.samples = index, self.samples + 1
         self.is_tick = self.samples % self.rule.tick == 0
         level = self._levels(readings)
-        self.present = ~np.isnan(level)
+        self.stopped = stopped | self._strangers(level, ~stopped & ~np.isnan(level))
+        self.present, self.clipped = (
+            ~np.isnan(level) & ~self.stopped,
+            readings == self.relations.ceiling,
+        )
         self.tested = self.present & (self.away == 0) & self.is_sensor
         self.testifies = self.present & (self.away == 0) & (self.trust == Trust.TRUSTED)
+        self.testifies &= ~self.clipped
         change = level - self.level
         change = np.where(
             self.is_angle, nearest_turn(change, 0, 360 / self.relations.scale), change
@@ -61,6 +68,32 @@ class Stage:
         self.moves = self.level[:, None] - self.means
         self._note_activity()
         self._predict()
+        censored = self.clipped & self.is_sensor & (self.error[:, SLOW] < self.relations.tolerance)
+        self.present, self.tested = self.present & ~censored, self.tested & ~censored
+        self._gather()
+
+    def _outside(self, level):
+        level, (lowest, highest) = level - self.means[:, LEVEL], self.relations.extremes.T
+        return np.abs(level - level.clip(lowest, highest)) * ~self.is_angle
+
+    def _strangers(self, level, seen):
+        rule, is_far = (
+            self.rule,
+            self._outside(level) > np.maximum(self.rule.far, self.relations.tolerance),
+        )
+        self.far_for[seen] = ((self.far_for + 1) * is_far)[seen]
+        joins = (self.far_for <= rule.together) * self.gathering > 0
+        is_out = self._outside(level) > self.relations.tolerance
+        self.stranger[seen & is_out & (joins | (self.stranger > 0))] = rule.together
+        self.stranger[seen] = np.maximum(self.stranger - 1, 0)[seen]
+        return seen & (self.stranger > 1)
+
+    def _gather(self):
+        new = (self.far_for > 0) & (self.far_for <= self.rule.together)
+        broken = new & self.tested & (np.abs(self.error[:, LEVEL]) > self.rule.far / 2)
+        is_strange = new.sum() > 3 and (self.gathering > 0 or broken.any())
+        self.gathering = self.rule.together if is_strange else max(self.gathering - 1, 0)
+        self.tested &= ~(new & is_strange)
 
     def _levels(self, readings):
         relations, wildest = self.relations, self.rule.wildest
@@ -85,14 +118,14 @@ class Stage:
         return level
 
     def _note_activity(self):
-        rule, (lowest, highest) = self.rule, self.relations.extremes.T
+        rule, counts = self.rule, self.testifies | self.stopped
         moves = (np.abs(self.moves) + self.doubt) / self.relations.usual_move
+        moves[self.stopped] = rule.most_activity * (self.away[self.stopped, None] == 0)
         decayed = self.activity[:, :LEVEL] * (1 - 1 / np.maximum(SPANS, rule.least_hold))
-        level = self.moves[:, LEVEL]
-        outside = np.abs(level - level.clip(lowest, highest)) * ~self.is_angle
+        outside = self._outside(self.level)
         activity = np.column_stack([np.maximum(moves[:, :LEVEL], decayed), outside])
-        self.activity[self.testifies] = activity[self.testifies]
-        capped = np.minimum(activity[self.testifies], [*[rule.most_activity] * LEVEL, 1])
+        self.activity[counts] = activity[counts]
+        capped = np.minimum(activity[counts], [*[rule.most_activity] * LEVEL, 1])
         self.bustle = (capped.sum(axis=0) / max(len(capped), 1)) ** 2
 
     def _predict(self):
@@ -131,20 +164,26 @@ class Stage:
 
     def remember(self):
         rule, is_distrusted = self.rule, self.trust == Trust.DISTRUSTED
-        missing = self.is_sensor & ~self.present
+        missing, awake = self.is_sensor & ~self.present & ~self.stopped, ~self.stopped[:, None]
         surplus = np.where(missing, self.error[:, SLOW], 0)
         self.level, self.moves = self.level - surplus, self.moves - surplus[:, None]
         self.error -= surplus[:, None]
         for i in self.each[self.is_sensor & self.present & (self.away > 0)]:
             if self.away[i] >= SPANS[FAST]:
                 self._forget(i, FAST)
+            if self.stranger[i]:
+                self._forget(i, SLOW)
             spread = self.relations.spread[i, 0]
             walked = min(spread[STEP] * self.away[i] ** 0.5, spread[LEVEL])
             self.doubt[i, SLOW] = max(self.doubt[i, SLOW], rule.gap_spreads * walked)
             if not is_distrusted[i] and self.absorbed[i] == 0:
                 self.calm_index[i] = self.index - 1
         size = np.minimum(np.abs(self.error[:, STEP]), 1)
-        self.unrest += self.tested * (size - self.unrest) / rule.unrest_span
+        self.unrest += (
+            (self.is_sensor & self.present & (self.away == 0))
+            * (size - self.unrest)
+            / rule.unrest_span
+        )
 
         slow, followed = self.error[:, SLOW], self.is_sensor & self.present & ~is_distrusted
         self.lately += followed * (slow - self.lately) / SPANS[FAST]
@@ -159,9 +198,9 @@ class Stage:
 
         of_level = self.error[:, LEVEL] - self.baseline[self.each, self.lead]
         coasting = (slow - of_level) / rule.baseline_span - slow / SPANS[SLOW]
-        self.means[:, SLOW] += (self.is_sensor & ~followed) * coasting
-        self.means[:, :LEVEL] += self.moves[:, :LEVEL] / SPANS
-        self.doubt[:, :LEVEL] *= 1 - 1 / np.array(SPANS)
+        self.means[:, SLOW] += (self.is_sensor & ~followed & ~self.stopped) * coasting
+        self.means[:, :LEVEL] += awake * self.moves[:, :LEVEL] / SPANS
+        self.doubt[:, :LEVEL] *= 1 - awake / np.array(SPANS)
         self.away = (self.away + 1) * ~self.present
 
     def _forget(self, i, band):

@@ -22,6 +22,7 @@ class Physics:
         self.rests, self.step, self.run = learnt.rests[i], None, []
         self.last_change = self.last_error = self.mean_square = self.reversals = 0.0
         self.moved = self.quiet = 0
+        self.grain, self.grains = 0.0, learnt.grains[i]
 
     def testify(self, now, tag):
         if not tag["tested"]:
@@ -69,15 +70,19 @@ class Physics:
         is_at_an_end &= tag["role"] != Role.ANGLE
         flat = resting = size = 0.0
         if tag["change"]:
+            has_stood = now["index"] > self.moved + 1
+            self.grain = min(abs(tag["change"]), tolerance if has_stood else self.grain)
             self.run, self.moved = [], now["index"]
         elif is_at_an_end or np.abs(level - self.rests).min() < rule.rest_band * tolerance:
-            is_doubted = abs(errors[LEVEL]) > rule.rest_spreads * spread[LEVEL] + tolerance
+            usual = rule.rest_spreads * spread[LEVEL] + tolerance
+            is_doubted = abs(errors[LEVEL]) > usual * tag["widening"][tag["lead"], LEVEL]
             self.run.append((now["moving"] * (rule.idle + due) * is_doubted, 0.0))
             resting = sum(weight for weight, _ in self.run)
         else:
             self.run.append((now["moving"] * (rule.idle + due), errors[STEP]))
             flat, missed = np.sum(self.run, axis=0)
             size = max(abs(missed), abs(errors[SLOW] + tag["absorbed"])) + spread[SLOW]
+            size = max(size - self.grains * self.grain, 0)
         return (flat, size, self.moved + 1), (resting, errors[LEVEL], self.moved + 1)
 
     def _noise(self, index, tag):

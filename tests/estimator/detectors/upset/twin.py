@@ -48,4 +48,4 @@ def frozen(learnt, tags):
 
 def statistics(rule, learnt, now, tags):
     """(rows, tests)"""
-    return np.column_stack([misfit(rule, now, tags), frozen(learnt, tags)])
+    return np.column_stack([misfit(rule, now, tags), frozen(learnt, tags), now["is_strange"]])

@@ -1,0 +1,1 @@
+"""Does this sensor stop and start with its unit?"""
