@@ -81,10 +81,9 @@ def _carry_on(court: Struct, now: Struct, tags: Structs, tag: Struct, episode: S
 
 @plain
 def _is_news(court: Struct, tag: Struct, episode: Struct, test: int) -> bool:
-    """A shifted sensor is known to be off its anchor, until it is much further off.
-    So are all sensors in a new way of running."""
-    is_shifted = episode.shift != 0 and episode.offset / episode.shift < court.regrowth
-    is_known = court.tests[test].band == LEVEL and (is_shifted or court.upset_habit > 0)
+    """A shifted sensor is known to be off its anchor, until it is much further off."""
+    is_known = court.tests[test].band == LEVEL and episode.shift != 0
+    is_known = is_known and episode.offset / episode.shift < court.regrowth
     return tag.evidence[test] > 1 and not is_known
 
 

@@ -26,6 +26,7 @@ from estimator.witnesses.relations import ALONE, GROUPS, LEVEL, NOBODY, Relation
 # Tuned: see docs/detectors.md.
 _MARGIN = 2.0  # times the clean log's record
 _FLOOR = 7.5  # tolerances, which is 1.5 deviations by default: seasons move relations that far
+_FINEST = 2.0  # tolerances, whatever the user says: the witnesses may be out by one too
 _LEAST = 4.0  # spreads, for a log too short to have a record
 _USELESS = 0.8  # deviations: a group with a larger spread says next to nothing about the level
 
@@ -65,6 +66,7 @@ class Anchor(SampleDetector):
     def learn(cls, lesson: Lesson) -> Limits:
         limit, floor = (each[:, 0] for each in lesson.limits((_MARGIN,), (_FLOOR,)))
         relations, given = lesson.relations, lesson.drift_limit
+        floor = np.maximum(floor, _FINEST * relations.tolerance)
         spread = relations.spread[:, :, LEVEL]
         limit = np.maximum(limit, _LEAST * spread)
         limit[(spread > _USELESS) | (relations.members[:, :, 0] == NOBODY)] = UNREACHABLE

@@ -147,9 +147,10 @@ def test_a_tag_that_is_not_far_out_in_a_new_stop_is_not_blamed_either():
     assert named(run(never, with_wide_tag(2, (ROWS < 500) | (ROWS > 1500)))) == []
 
 
-def test_the_end_of_a_lie_that_named_nobody_names_nobody():
+def test_the_end_of_a_telltale_s_lie_in_a_stop_is_no_new_lie():
     values = log("zero", running=(ROWS < 400) | (ROWS > 1500))
     for tag in range(5, 9):
         lied = values.copy()
         lied[tag, 700:800] += 1.2 * learnt("zero").entries[1].learnt.scale[tag]
-        assert named(run(learnt("zero"), lied), slice(830, None)) == []
+        accusations = runs_of(run(learnt("zero"), lied).isolated.any(axis=1))
+        assert [start for start, _ in accusations if start >= 800] == []

@@ -6,19 +6,22 @@ import subprocess
 import sys
 import time
 
+import pandas as pd
 import pytest
 
+import truetag as api
 from estimator.errors import TruetagError
 from pipeline.run import analysis
 from pipeline.run.request import RunRequest, Watcher
 from pipeline.run.stages import run_stages
 from pipeline.store.connection import Turns, exclusive
-from tests.pipeline.run.site import BANK, ROWS
+from tests.estimator.process_plants import furnace
+from tests.pipeline.run.site import BANK, ROWS, Site
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
-def run_in_child(site, committed, chunk_rows, file_size_limit):
+def run_in_child(site, committed, chunk_rows, file_size_limit, bank):
     if file_size_limit:
         import resource
 
@@ -26,20 +29,20 @@ def run_in_child(site, committed, chunk_rows, file_size_limit):
     Turns._WRITE_SECONDS = 0.05  # so that kills also land in DuckDB's checkpoints
     watcher = Watcher(progress=lambda label, *_: label.startswith("Analysing") and committed.set())
     try:
-        run_stages(RunRequest(BANK, (str(site.logs),), site.db, chunk_rows=chunk_rows), watcher)
+        run_stages(RunRequest(bank, (str(site.logs),), site.db, chunk_rows=chunk_rows), watcher)
     except TruetagError:
         os._exit(3)
     except KeyboardInterrupt:
         os._exit(130)
 
 
-def start_run(site, chunk_rows, file_size_limit=None):
+def start_run(site, chunk_rows, file_size_limit=None, bank=BANK):
     """A run in a process that has its imports done, and an event for its first commit."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, "tests.pipeline.run.warm_kernels"])
     committed = context.Event()
     child = context.Process(
-        target=run_in_child, args=(site, committed, chunk_rows, file_size_limit)
+        target=run_in_child, args=(site, committed, chunk_rows, file_size_limit, bank)
     )
     child.start()
     return child, committed
@@ -60,6 +63,30 @@ def test_twenty_kills_at_random_moments_change_no_bit(site, unbroken):
     assert 0 < site.run().counts.samples < ROWS
     assert site.results() == unbroken
     assert site.rows("SELECT sum(samples), count_if(outcome = 'running') FROM runs") == [(ROWS, 0)]
+
+
+def test_nor_do_kills_change_a_bit_of_a_fitted_plant(site, tmp_path):
+    def table(rows, seed):
+        times = pd.date_range(f"202{seed}-01-01", periods=rows, freq="10min", name="time")
+        return pd.DataFrame(furnace(rows, seed), times)
+
+    clean, later, bank = table(2000, 1), table(1200, 2), tmp_path / "bank.json"
+    api.write_bank(api.design(api.fit(clean), clean=clean), bank)
+    later.iloc[20:700, 0] += 30
+    unbroken = Site(tmp_path / "unbroken")
+    for each in (site, unbroken):
+        later.to_parquet(each.logs / "later.parquet")
+    unbroken.run(bank)
+    for kill in range(5):
+        child, committed = start_run(site, chunk_rows=7, bank=bank)
+        assert committed.wait(60)
+        time.sleep(0.03 * kill)
+        os.kill(child.pid, signal.SIGKILL)
+        child.join()
+    assert 0 < site.run(bank).counts.samples < len(later)
+    assert site.results() == unbroken.results()
+    findings = "SELECT f::VARCHAR FROM findings f"
+    assert site.rows(findings) == unbroken.rows(findings) != []
 
 
 def test_ctrl_c_ends_the_run_as_interrupted(site, unbroken):
